@@ -1,0 +1,32 @@
+"""Fermi–Dirac thermal measurements on PennyLane."""
+
+import importlib
+from typing import Any
+
+from fdml_pl.errors import AccuracyWarning, InputError, NotConverged
+
+__version__ = "0.1.0"
+__all__ = ["AccuracyWarning", "InputError", "NotConverged"]
+
+# Lightest first, so that a classical name is found before PennyLane is imported.
+_LAYERS = [
+    "operators",
+    "thermal",
+    "problems",
+    "solver",
+    "files",
+    "circuits",
+    "backends",
+    "hybrid",
+    "machines",
+    "plots",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if not name.startswith("_") and name not in (*_LAYERS, "cli", "progress"):
+        for layer in _LAYERS:
+            module = importlib.import_module(f"fdml_pl.{layer}")
+            if name in getattr(module, "__all__", ()):
+                return getattr(module, name)
+    raise AttributeError(f"module 'fdml_pl' has no attribute {name!r}")

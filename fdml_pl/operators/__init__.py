@@ -1,0 +1,32 @@
+"""What users hand in: states, operators and their combinations, with the checks on each."""
+
+from fdml_pl.operators.base import Array, Operator, State, qubits_for
+from fdml_pl.operators.circuit_state import CircuitState
+from fdml_pl.operators.combination import Combination
+from fdml_pl.operators.convert import as_operator, as_operators, as_state, as_states
+from fdml_pl.operators.matrices import DenseOperator, SparseOperator
+from fdml_pl.operators.pauli import PauliSum
+from fdml_pl.operators.product import Product, tensor_power
+from fdml_pl.operators.states import DensityMatrix, Ket
+from fdml_pl.operators.sums import WeightedSum
+
+__all__ = [
+    "Array",
+    "CircuitState",
+    "Combination",
+    "DenseOperator",
+    "DensityMatrix",
+    "Ket",
+    "Operator",
+    "PauliSum",
+    "Product",
+    "SparseOperator",
+    "State",
+    "WeightedSum",
+    "as_operator",
+    "as_operators",
+    "as_state",
+    "as_states",
+    "qubits_for",
+    "tensor_power",
+]

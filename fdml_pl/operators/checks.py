@@ -1,0 +1,87 @@
+"""Checks on plain arguments. Each returns the value in its standard type, or raises InputError."""
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from fdml_pl.errors import InputError
+from fdml_pl.operators.base import Array
+
+
+def real_number(value: Any, name: str) -> float:
+    """A finite float."""
+    if getattr(value, "shape", None) == () and hasattr(value, "item"):
+        value = value.item()
+    if isinstance(value, complex) and abs(value.imag) <= 1e-12 * abs(value.real):
+        value = value.real  # such as a trace computed in complex arithmetic
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{name} must be a real number, not {value!r}.")
+    if not math.isfinite(value):
+        raise InputError(f"{name} must be finite, not {value}.")
+    return float(value)
+
+
+def positive(value: Any, name: str) -> float:
+    """A finite float above 0."""
+    number = real_number(value, name)
+    if number <= 0:
+        raise InputError(f"{name} must be positive, not {number:g}.")
+    return number
+
+
+def probability(value: Any, name: str) -> float:
+    """A float in [0, 1]."""
+    number = real_number(value, name)
+    if not 0 <= number <= 1:
+        raise InputError(f"{name} is a probability and must lie in [0, 1], not {number:g}.")
+    return number
+
+
+def whole_number(value: Any, name: str, least: int = 1) -> int:
+    """An int of at least ``least``. A float such as 1e4 counts."""
+    number = real_number(value, name)
+    if not number.is_integer() or number < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def sequence(values: Any, name: str, allow_empty: bool = False) -> list[Any]:
+    """The items of a list, tuple, array or generator."""
+    scalar = getattr(values, "shape", None) == ()
+    if scalar or isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
+        raise InputError(f"{name} must be a list, not a {type(values).__name__}.")
+    items = list(values)
+    if not items and not allow_empty:
+        raise InputError(f"{name} is empty. Give at least one item.")
+    return items
+
+
+def numeric_array(value: Any, name: str) -> Array:
+    """A finite array in the precision that it came in. It may share memory with ``value``."""
+    try:
+        array = np.asarray(value)
+        if array.dtype == object:
+            array = array.astype(complex)
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"{name} can't be read as an array of plain numbers. Give rows of equal length, and "
+            f"no values that are being differentiated (got a {type(value).__name__})."
+        ) from error
+    if array.dtype.kind not in "biufc" or value is None:
+        raise InputError(f"{name} must hold numbers, not {value!r:.60}.")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} contains NaN or infinity. Every entry must be finite.")
+    return array
+
+
+def real_vector(values: Any, name: str, size: int) -> Array:
+    """A new float array of shape (size,). A lone number counts when ``size`` is 1."""
+    array = np.atleast_1d(numeric_array(values, name))
+    if array.shape != (size,):
+        raise InputError(f"{name} must have {size} entries, but has shape {array.shape}.")
+    if np.iscomplexobj(array) and array.imag.any():
+        raise InputError(f"{name} must be real, but has complex entries.")
+    return np.array(array.real, dtype=float)

@@ -1,0 +1,74 @@
+"""Tensor products of states, kept as their factors."""
+
+import itertools
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from fdml_pl.errors import InputError
+from fdml_pl.operators.base import Array, Operator, State
+from fdml_pl.operators.states import DensityMatrix
+from fdml_pl.operators.sums import WeightedSum
+
+_MOST_PRODUCTS = 4096
+
+
+class Product(State):
+    """parts[0] ⊗ parts[1] ⊗ …"""
+
+    def __init__(self, parts: Sequence[State]) -> None:
+        self.parts = tuple(parts)
+        self.dim = math.prod(part.dim for part in parts)
+        self.sample_only = any(part.sample_only for part in parts)
+        # Padding each part would put the levels in other places than padding the whole does.
+        self._side_by_side = all(part.dim == 2**part.qubits for part in parts)
+
+    def matrix(self) -> Array:
+        return reduce(np.kron, [part.matrix() for part in self.parts])
+
+    def factor(self) -> Array:
+        return reduce(np.kron, [part.factor() for part in self.parts])
+
+    @property
+    def hidden(self) -> int:
+        return sum(part.hidden for part in self.parts) if self._side_by_side else super().hidden
+
+    def gates(self, wires: Sequence[Hashable]) -> list[Any]:
+        if not self._side_by_side:
+            return super().gates(wires)
+        visible, hidden = iter(wires[: self.qubits]), iter(wires[self.qubits :])
+        return [
+            gate
+            for part in self.parts
+            for gate in part.gates(
+                [*itertools.islice(visible, part.qubits), *itertools.islice(hidden, part.hidden)]
+            )
+        ]
+
+    def identity(self) -> Iterator[Any]:
+        yield from ("product", len(self.parts))
+        for part in self.parts:
+            yield from part.identity()
+
+
+def tensor_power(state: Operator, copies: int) -> Operator:
+    """``copies`` independent copies of a checked state or mixture. Nothing large is allocated."""
+    if copies == 1:
+        return state
+    if isinstance(state, State):
+        return Product([state] * copies)
+    if not state.sample_only:
+        return Product([DensityMatrix(state.matrix())] * copies)
+    components = state.signed_states()
+    if len(components) ** copies > _MOST_PRODUCTS:
+        raise InputError(
+            f"copies: {copies} copies of a mixture of {len(components)} circuits make more than "
+            f"{_MOST_PRODUCTS} products. Write the mixture as one CircuitState with hidden wires."
+        )
+    return WeightedSum(
+        (math.prod(weight for weight, _ in choice), Product([part for _, part in choice]))
+        for choice in itertools.product(components, repeat=copies)
+    )

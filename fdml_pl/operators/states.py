@@ -1,0 +1,52 @@
+"""States whose description is known. The constructors trust their input: see ``as_state``."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fdml_pl.operators.base import Array, State, significant
+
+
+class Ket(State):
+    """A pure state, kept as its unit vector."""
+
+    def __init__(self, vector: Array) -> None:
+        self.vector = vector
+        self.dim = len(vector)
+
+    def factor(self) -> Array:
+        return self.vector[:, None]
+
+    def identity(self) -> Iterator[Any]:
+        yield from ("ket", self.vector)
+
+
+class DensityMatrix(State):
+    """A state given by its matrix, and by a factor of it where one is at hand."""
+
+    def __init__(self, matrix: Array, factor: Array | None = None) -> None:
+        self._matrix = matrix
+        self._factor = factor
+        self.dim = len(matrix)
+
+    def matrix(self) -> Array:
+        return self._matrix
+
+    def factor(self) -> Array:
+        if self._factor is None:
+            values, vectors = np.linalg.eigh(self._matrix)
+            kept = significant(values) & (values > 0)
+            self._factor = (vectors[:, kept] * np.sqrt(values[kept]))[:, ::-1]
+        return self._factor
+
+    def identity(self) -> Iterator[Any]:
+        yield from ("matrix", self._matrix)
+
+
+def from_spectrum(weights: Array, vectors: Array) -> State:
+    """The mixture of the columns of ``vectors``, in proportion to ``weights`` of one sign."""
+    if len(weights) == 1:
+        return Ket(vectors[:, 0])
+    factor = vectors * np.sqrt(weights / weights.sum())
+    return DensityMatrix(factor @ factor.conj().T, factor)

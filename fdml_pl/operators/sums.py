@@ -1,0 +1,61 @@
+"""A weighted sum of operators of any kinds, such as A = H − μ·Q."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from fdml_pl.operators.base import Array, Operator, PauliTerms, State
+
+
+class WeightedSum(Operator):
+    """Σ w_k O_k, left unevaluated. ``terms`` is flat, with each operator in it once."""
+
+    def __init__(self, terms: Iterable[tuple[float, Operator]]) -> None:
+        merged: dict[Operator, float] = defaultdict(float)
+        for weight, operator in terms:
+            inner = operator.terms if isinstance(operator, WeightedSum) else ((1.0, operator),)
+            for inner_weight, part in inner:
+                merged[part] += float(weight) * inner_weight
+        # Zero weights stay, so that the kind of A doesn't change as a multiplier passes 0.
+        self.terms: tuple[tuple[float, Operator], ...] = tuple(
+            (weight, part) for part, weight in merged.items()
+        )
+        self.dim = self.terms[0][1].dim
+        self.sample_only = any(part.sample_only for part in merged)
+
+    def matrix(self) -> Array:
+        total: Array = np.zeros((self.dim, self.dim))
+        for weight, part in self.terms:
+            if weight:
+                total = total + weight * part.matrix()
+        return total
+
+    def spectral_range(self) -> tuple[float, float]:
+        ranges = [sorted(w * end for end in part.spectral_range()) for w, part in self.terms]
+        return sum(low for low, _ in ranges), sum(high for _, high in ranges)
+
+    def pauli_terms(self) -> PauliTerms | None:
+        total: PauliTerms = defaultdict(float)
+        for weight, part in self.terms:
+            terms = part.pauli_terms()
+            if terms is None:
+                return None
+            for word, coefficient in terms.items():
+                total[word] += weight * coefficient
+        return {word: coefficient for word, coefficient in total.items() if coefficient}
+
+    def signed_states(self) -> tuple[tuple[float, State], ...]:
+        return tuple(
+            (weight * share, state)
+            for weight, part in self.terms
+            if weight
+            for share, state in part.signed_states()
+        )
+
+    def identity(self) -> Iterator[Any]:
+        yield from ("sum", len(self.terms))
+        for weight, part in self.terms:
+            yield weight
+            yield from part.identity()

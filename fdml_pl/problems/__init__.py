@@ -1,0 +1,7 @@
+"""What is asked: ``Problem``, and one builder for each question."""
+
+from fdml_pl.problems.bayes_risk import bayes_risk
+from fdml_pl.problems.hypothesis_tests import asymmetric_test, composite_test, symmetric_test
+from fdml_pl.problems.problem import Problem
+
+__all__ = ["Problem", "asymmetric_test", "bayes_risk", "composite_test", "symmetric_test"]

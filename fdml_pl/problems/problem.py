@@ -1,0 +1,105 @@
+"""The measurement optimisation problem that every question reduces to."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fdml_pl.errors import InputError
+from fdml_pl.operators import Array, Operator, WeightedSum, as_operators
+from fdml_pl.operators.checks import real_number, real_vector, sequence
+
+Constraints = Sequence[tuple[Any, float]]
+
+
+class Problem:
+    """Minimise ``offset + Tr[H M]`` over 0 ≤ M ≤ I, under constraints on ``Tr[Q M]``.
+
+    Args:
+        H: the cost operator.
+        equal: pairs (Q, q) that ask for Tr[Q M] = q.
+        at_least: pairs (Q, q) that ask for Tr[Q M] ≥ q.
+        at_most: pairs (Q, q) that ask for Tr[Q M] ≤ q.
+        offset: a constant added to the value.
+        wires: the wire of each qubit, for PennyLane operators whose labels don't settle it.
+
+    Attributes:
+        Q: the constraint operators, ordered ``equal``, ``at_least``, ``at_most`` like the
+            multipliers. An ``at_most`` pair is negated, so every inequality reads Tr[Q M] ≥ q.
+        q: their targets.
+        is_inequality: for each constraint, whether its multiplier must be ≥ 0.
+        dim: the dimension of M.
+
+    >>> import fdml_pl as fd, pennylane as qp
+    >>> fd.Problem(qp.Z(0), equal=[(qp.I(0), 1)], at_most=[(qp.X(0), -0.5)])
+    Problem(dim=2, equalities=1, inequalities=1)
+    """
+
+    def __init__(
+        self,
+        H: Any,
+        equal: Constraints = (),
+        at_least: Constraints = (),
+        at_most: Constraints = (),
+        offset: float = 0.0,
+        *,
+        wires: Any = None,
+    ) -> None:
+        equalities = _named_pairs(equal, "equal")
+        upper_limits = _named_pairs(at_most, "at_most")
+        pairs = equalities | _named_pairs(at_least, "at_least") | upper_limits
+        named = {"H": H} | {name: operator for name, (operator, _) in pairs.items()}
+        (self.H, *operators), self.wires = as_operators(named, wires)
+
+        signs = [-1.0 if name in upper_limits else 1.0 for name in pairs]
+        self.Q: tuple[Operator, ...] = tuple(
+            operator if sign > 0 else WeightedSum([(sign, operator)])
+            for sign, operator in zip(signs, operators, strict=True)
+        )
+        self.q: Array = np.multiply(signs, [target for _, target in pairs.values()])
+        self.is_inequality: Array = np.arange(len(pairs)) >= len(equalities)
+        self.q.flags.writeable = self.is_inequality.flags.writeable = False
+        self.offset = real_number(offset, "offset")
+        self.dim = self.H.dim
+
+    def hamiltonian(self, mu: Any) -> Operator:
+        """A = H − μ·Q, whose Fermi–Dirac measurement the multipliers ``mu`` stand for."""
+        multipliers = real_vector(mu, "mu", len(self.Q))
+        return WeightedSum([(1.0, self.H), *zip(-multipliers, self.Q, strict=True)])
+
+    def project(self, mu: Array) -> Array:
+        """The nearest admissible multipliers: those of inequalities are raised to 0."""
+        return np.where(self.is_inequality, np.maximum(mu, 0.0), mu)
+
+    def violations(self, gradient: Array) -> Array:
+        """By how much each constraint is broken, given the dual gradient q − Tr[Q M]."""
+        return np.abs(self.project(gradient))
+
+    def __repr__(self) -> str:
+        inequalities = int(self.is_inequality.sum())
+        return (
+            f"{type(self).__name__}(dim={self.dim}, equalities={len(self.Q) - inequalities}, "
+            f"inequalities={inequalities})"
+        )
+
+
+def as_problem(value: Any) -> Problem:
+    """``value``, once it is known to be a problem."""
+    if not isinstance(value, Problem):
+        raise InputError(
+            f"problem must be a Problem, not a {type(value).__name__}. Build one with Problem, or "
+            "with a builder such as asymmetric_test."
+        )
+    return value
+
+
+def _named_pairs(pairs: Any, name: str) -> dict[str, tuple[Any, float]]:
+    named = {}
+    for index, pair in enumerate(sequence(pairs, name, allow_empty=True)):
+        label = f"{name}[{index}]"
+        if not isinstance(pair, tuple | list) or len(pair) != 2:
+            raise InputError(
+                f"{label} must be a pair (operator, number). For one, write {name}=[(Q, q)]."
+            )
+        named[label] = (pair[0], real_number(pair[1], f"The number in {label}"))
+    return named
