@@ -62,6 +62,10 @@ class Problem:
         self.offset = real_number(offset, "offset")
         self.dim = self.H.dim
 
+    def as_measurement(self) -> "Problem":
+        """The plain problem over 0 ≤ M ≤ I that stands for this one, and that circuits run."""
+        return self
+
     def hamiltonian(self, mu: Any) -> Operator:
         """A = H − μ·Q, whose Fermi–Dirac measurement the multipliers ``mu`` stand for."""
         multipliers = real_vector(mu, "mu", len(self.Q))
