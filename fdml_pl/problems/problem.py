@@ -35,6 +35,8 @@ class Problem:
     Problem(dim=2, equalities=1, inequalities=1)
     """
 
+    _cost_name = "H"
+
     def __init__(
         self,
         H: Any,
@@ -48,7 +50,7 @@ class Problem:
         equalities = _named_pairs(equal, "equal")
         upper_limits = _named_pairs(at_most, "at_most")
         pairs = equalities | _named_pairs(at_least, "at_least") | upper_limits
-        named = {"H": H} | {name: operator for name, (operator, _) in pairs.items()}
+        named = {self._cost_name: H} | {name: operator for name, (operator, _) in pairs.items()}
         (self.H, *operators), self.wires = as_operators(named, wires)
 
         signs = [-1.0 if name in upper_limits else 1.0 for name in pairs]

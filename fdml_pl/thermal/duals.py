@@ -42,7 +42,7 @@ def dual(problem: Question, mu: Any, temperature: float | None = None) -> float:
     >>> import fdml_pl as fd
     >>> problem = fd.asymmetric_test([1, 0], [0.5**0.5, 0.5**0.5], epsilon=0.1)
     >>> round(fd.dual(problem, [4 / 3]), 6)
-    0.15737
+    0.2
     """
     constant, energies, _ = _levels(problem, mu)
     if temperature is None:

@@ -1,0 +1,100 @@
+"""The interface between a protocol, which asks for exp(−i x̂⊗A), and what supplies it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+from fdml_pl.circuits.probe import Probe, ZTerms
+from fdml_pl.circuits.template import Gate, Wires
+from fdml_pl.operators import Array, Operator
+
+
+@dataclass(frozen=True)
+class Pulse:
+    """exp(−i · time · x̂⊗A), once for each call of ``probe``. Without a probe, x̂ = 1."""
+
+    time: float
+    probe: Probe | None = None
+
+    @property
+    def calls(self) -> int:
+        """How often the coupling is applied."""
+        return self.probe.calls if self.probe else 1
+
+    @property
+    def terms(self) -> ZTerms:
+        """time · x̂ as a sum of products of Z."""
+        unit = self.probe.terms if self.probe else [(1.0, ())]
+        return [(self.time * angle, controls) for angle, controls in unit]
+
+    def moment(self, order: int) -> float:
+        """A bound on ‖(time · x̂)^order ψ‖, on which the errors of step-wise methods depend."""
+        return abs(self.time) ** order * (self.probe.moment(order) if self.probe else 1.0)
+
+
+class Evolution(ABC):
+    """A method of Hamiltonian simulation, with its settings."""
+
+    #: The part of ``accuracy`` that a protocol leaves for the evolution.
+    error_share: ClassVar[float] = 0.5
+
+    @abstractmethod
+    def norm(self, A: Operator) -> float:
+        """A true bound on ‖A‖, from what this method may know. It refuses input it can't use."""
+
+    @abstractmethod
+    def couple(self, A: Operator, pulse: Pulse, accuracy: float, reset: str) -> Coupling:
+        """Plan the pulse, choosing whatever was left open so as to meet ``accuracy``."""
+
+
+class Coupling(ABC):
+    """A pulse, planned for one operator."""
+
+    #: The settings that were used, with nothing left as None.
+    evolution: Evolution
+    #: A bound on the trace distance from the exact pulse's output, over all its calls.
+    bias: float = 0.0
+    #: The settings that would meet the accuracy, if these don't.
+    remedy: str = ""
+    #: Over all calls:
+    work_qubits: int = 0
+    copies: int = 0
+
+    @abstractmethod
+    def gates(self, stages: list[list[Gate]], control: Wires, data: Wires, work: Wires) -> list[Gate]:
+        """The gates of every call, with the control's ``stages`` before, between and after them."""
+
+    def response(self) -> tuple[Array, Array] | None:
+        """Eigenvalues and eigenvectors of what the probe measures, if there is a closed form."""
+        return None
+
+    def evolve(self, density: Array) -> Array | None:
+        """What a pulse with no probe makes of a state, if there is a closed form."""
+        return None
+
+    def series(self) -> tuple[tuple[tuple[float, Coupling], ...], float]:
+        """Weights and couplings whose results are to be summed, and that sum's bias."""
+        return ((1.0, self),), self.bias
+
+
+def interleave(stages: list[list[Gate]], call: Callable[[int], list[Gate]]) -> list[Gate]:
+    """stages[0], call(0), stages[1], call(1), …, stages[-1]."""
+    gates = list(stages[0])
+    for index, stage in enumerate(stages[1:]):
+        gates += [*call(index), *stage]
+    return gates
+
+
+def fewest_steps(bias: Callable[[int], float], accuracy: float) -> int:
+    """The least n ≥ 1 with bias(n) ≤ accuracy, for a bias that falls to 0."""
+    enough = 1
+    while bias(enough) > accuracy:
+        enough *= 2
+    too_few = enough // 2
+    while enough - too_few > 1:
+        middle = (enough + too_few) // 2
+        too_few, enough = (middle, enough) if bias(middle) > accuracy else (too_few, middle)
+    return enough

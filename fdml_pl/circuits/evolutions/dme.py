@@ -1,0 +1,140 @@
+"""Density matrix exponentiation: evolution under a combination of states, from copies of them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import pennylane as qp
+
+from fdml_pl.circuits.evolutions import dme_recurrence
+from fdml_pl.circuits.evolutions.base import Coupling, Evolution, Pulse, fewest_steps, interleave
+from fdml_pl.circuits.evolutions.signed_mixture import SignedMixture
+from fdml_pl.circuits.reset import resets
+from fdml_pl.circuits.template import Gate, Wires, repeat
+from fdml_pl.operators import Array, Operator
+from fdml_pl.operators.checks import whole_number
+
+
+@dataclass(frozen=True)
+class DME(Evolution):
+    """exp(−i x̂⊗A) for A = Σ α_k σ_k, from partial swaps with fresh copies of the σ_k.
+
+    Each step draws σ_k with probability |α_k|/‖α‖₁ inside the circuit, so every shot has its own
+    sequence of states. The error falls as (‖α‖₁/T)²/steps, and is counted in ``bias``.
+
+    Args:
+        steps: the copies used by each coupling. By default, the fewest that meet ``accuracy``.
+        extrapolate: also run twice the steps, and extrapolate in 1/steps. The bias then falls as
+            1/steps², and the standard error grows by √5. Hessians use the longer circuit alone.
+    """
+
+    steps: int | None = None
+    extrapolate: bool = field(default=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self.steps is not None:
+            object.__setattr__(self, "steps", whole_number(self.steps, "steps"))
+
+    def norm(self, A: Operator) -> float:
+        weights = [weight for weight, _ in A.signed_states()]
+        return max(sum(w for w in weights if w > 0), -sum(w for w in weights if w < 0), 0.0)
+
+    def couple(self, A: Operator, pulse: Pulse, accuracy: float, reset: str) -> Coupling:
+        mixture = SignedMixture.of(A)
+        errors = _ErrorBounds(mixture.weight, pulse)
+        needed = fewest_steps(errors.extrapolated if self.extrapolate else errors.plain, accuracy)
+        steps = self.steps or needed
+        coupling = _Swaps(mixture, pulse, steps, reset, errors.plain(steps))
+        if self.extrapolate:
+            coarse = coupling
+            coupling = _Swaps(mixture, pulse, 2 * steps, reset, errors.plain(2 * steps))
+            coupling.extrapolation = coarse, errors.extrapolated(steps)
+        coupling.evolution = replace(self, steps=steps)
+        coupling.remedy = repr(replace(self, steps=needed)) if steps < needed else ""
+        return coupling
+
+
+class _ErrorBounds:
+    """Trace-distance bounds that hold for any states, from Taylor's theorem in the step angle.
+
+    A step differs from the exact one at second order by −{x̂²(1 − B²), ρ}/2 + x̂(W⊗Tr ρ − BρB)x̂,
+    with B = A/‖α‖₁ and W the unsigned mixture. Higher orders are bounded by moments of x̂.
+    """
+
+    def __init__(self, weight: float, pulse: Pulse) -> None:
+        m1, m2, m3, m4 = (weight**k * pulse.moment(k) for k in (1, 2, 3, 4))
+        worst = min(1.0, m2 / (2 * m1**2)) if m1 else 0.0  # √(1 − ⟨B²⟩) where the term peaks
+        self._first = pulse.calls * (worst * m2 + (2 - worst**2) * m1**2) / 2
+        self._remainder = pulse.calls * (m3 / 3 + m1 * m2)
+        pairs_of_errors = pulse.calls**2 * (m4 + 4 * m1 * m3 + 3 * m2**2) / 2
+        sum_against_integral = pulse.calls * (m3 + 5 * m1 * m2) / 2
+        self._second = self._remainder + pairs_of_errors + sum_against_integral
+
+    def plain(self, steps: int) -> float:
+        return min(1.0, self._first / steps + self._remainder / steps**2)
+
+    def extrapolated(self, steps: int) -> float:
+        return min(1.5 * self._second / steps**2, 2 * self.plain(2 * steps) + self.plain(steps))
+
+
+class _Swaps(Coupling):
+    extrapolation: tuple[Coupling, float] | None = None
+
+    def __init__(
+        self, mixture: SignedMixture, pulse: Pulse, steps: int, reset: str, bias: float
+    ) -> None:
+        self._mixture, self._pulse, self._reset = mixture, pulse, reset
+        self._steps = steps if mixture.weight else 0
+        self._angle = mixture.weight / steps
+        self.evolution, self.bias = DME(steps), bias
+        self.copies = pulse.calls * self._steps
+        self.work_qubits = mixture.size * (self.copies if reset == "none" else min(self.copies, 1))
+
+    def series(self) -> tuple[tuple[tuple[float, Coupling], ...], float]:
+        if self.extrapolation is None:
+            return super().series()
+        coarse, bias = self.extrapolation
+        return ((2.0, self), (-1.0, coarse)), bias
+
+    def gates(self, stages: list[list[Gate]], control: Wires, data: Wires, work: Wires) -> list[Gate]:
+        size = self._mixture.size
+
+        def with_fresh_wires(call: int) -> list[Gate]:
+            copies = range(call * self._steps, (call + 1) * self._steps)
+            places = [work[copy * size : (copy + 1) * size] for copy in copies]
+            return [gate for place in places for gate in self._step(control, data, place)]
+
+        if self._reset == "none" or not self._steps:
+            return interleave(stages, with_fresh_wires)
+        step = [*self._step(control, data, work[:size]), *resets(work[:size], self._reset)]
+        call = repeat(step, self._steps)
+        return interleave(stages, lambda _: call)
+
+    def _step(self, control: Wires, data: Wires, work: Wires) -> list[Gate]:
+        """exp(∓i · angle · x̂⊗SWAP) between the data and one copy.
+
+        SWAP is (−1)^(number of singlets). In the Bell basis a singlet is |11⟩, so Toffolis add that
+        parity onto the sign qubit, and the small angle goes into plain Z rotations.
+        """
+        sign, copy = self._mixture.sign_and_copy(work)
+        parity = [
+            gate
+            for ours, theirs in zip(data, copy, strict=True)
+            for gate in (qp.CNOT([ours, theirs]), qp.Hadamard(ours), qp.Toffoli([ours, theirs, sign]))
+        ]
+        rotations = [
+            qp.MultiRZ(2 * angle * self._angle, [*(control[index] for index in indices), sign])
+            for angle, indices in self._pulse.terms
+        ]
+        return [*self._mixture.gates(work), *parity, *rotations, *reversed(parity)]
+
+    def response(self) -> tuple[Array, Array] | None:
+        probe = self._pulse.probe
+        if probe is None:
+            return None
+        angle = self._angle * self._pulse.time
+        return dme_recurrence.response(self._mixture, probe, angle, self._steps)
+
+    def evolve(self, density: Array) -> Array:
+        angle = self._angle * self._pulse.time
+        return dme_recurrence.evolve(self._mixture, density, angle, self._steps)

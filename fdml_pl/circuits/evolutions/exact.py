@@ -1,0 +1,85 @@
+"""Evolution in the eigenbasis of an operator that is small enough to diagonalise."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+import pennylane as qp
+import scipy.linalg
+
+from fdml_pl.circuits.evolutions.base import Coupling, Evolution, Pulse, interleave
+from fdml_pl.circuits.template import Gate, Wires
+from fdml_pl.circuits.unitary import CheckedUnitary
+from fdml_pl.errors import InputError
+from fdml_pl.operators import Array, Operator
+from fdml_pl.operators.base import padded
+
+_MOST_QUBITS = 13
+
+
+@dataclass(frozen=True)
+class Exact(Evolution):
+    """Diagonalise A classically, and couple in its eigenbasis, with no error.
+
+    It needs A's matrix, and about 4ⁿ gates on n data qubits, so it offers no quantum speed-up.
+    """
+
+    error_share: ClassVar[float] = 0.0
+
+    def norm(self, A: Operator) -> float:
+        return float(np.abs(eigensystem(A, "Exact()")[0]).max())
+
+    def couple(self, A: Operator, pulse: Pulse, accuracy: float, reset: str) -> Coupling:
+        return _ExactCoupling(self, A, pulse)
+
+
+def eigensystem(A: Operator, user: str) -> tuple[Array, Array]:
+    """A's eigenvalues and eigenvectors, with levels of energy 0 added up to a power of two."""
+    if A.sample_only:
+        raise InputError(
+            f"{user} needs the matrix of A, but A holds a CircuitState, of which there are only "
+            "copies. Use evolution=DME() with Register, Qumode or SignalProcessing."
+        )
+    if A.qubits > _MOST_QUBITS:
+        raise InputError(
+            f"{user} diagonalises A, which is on {A.qubits} qubits; the limit is {_MOST_QUBITS}. "
+            "Give A as a Pauli sum with evolution=Trotter(), or as states with evolution=DME()."
+        )
+    values, vectors = A.eigensystem
+    extra = 2**A.qubits - A.dim
+    if not extra:
+        return values, vectors
+    return padded(values, (2**A.qubits,)), scipy.linalg.block_diag(vectors, np.eye(extra))
+
+
+class _ExactCoupling(Coupling):
+    def __init__(self, evolution: Exact, A: Operator, pulse: Pulse) -> None:
+        self.evolution, self._pulse = evolution, pulse
+        self._values, self._vectors = eigensystem(A, "Exact()")
+
+    def gates(self, stages: list[list[Gate]], control: Wires, data: Wires, work: Wires) -> list[Gate]:
+        call = [
+            gate
+            for angle, indices in self._pulse.terms
+            for gate in self._phases(angle, [control[index] for index in indices], data)
+        ]
+        first = [*stages[0], CheckedUnitary(self._vectors.conj().T, data)]
+        last = [CheckedUnitary(self._vectors, data), *stages[-1]]
+        return interleave([first, *stages[1:-1], last], lambda _: call)
+
+    def _phases(self, angle: float, controls: Wires, data: Wires) -> list[Gate]:
+        """exp(−i · angle · Z⊗…⊗Z⊗A), where A is diagonal."""
+        if not controls:
+            return [qp.DiagonalQubitUnitary(np.exp(-1j * angle * self._values), data)]
+        *others, target = controls
+        parity = [qp.CNOT([wire, target]) for wire in others]
+        return [*parity, qp.SelectPauliRot(2 * angle * self._values, data, target, "Z"), *parity]
+
+    def response(self) -> tuple[Array, Array] | None:
+        probe = self._pulse.probe
+        return (probe.response(self._pulse.time * self._values), self._vectors) if probe else None
+
+    def evolve(self, density: Array) -> Array:
+        phases = np.exp(-1j * self._pulse.time * self._values)
+        unitary = (self._vectors * phases) @ self._vectors.conj().T
+        return unitary @ density @ unitary.conj().T

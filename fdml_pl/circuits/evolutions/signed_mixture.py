@@ -1,0 +1,77 @@
+"""One copy of a state drawn from A = Σ α_k σ_k, with the sign of its α_k on a qubit."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from functools import cached_property, lru_cache
+
+import numpy as np
+import pennylane as qp
+
+from fdml_pl.circuits.preparation import simulated_density
+from fdml_pl.circuits.template import Gate, Wires
+from fdml_pl.operators import Array, Operator
+
+
+class SignedMixture:
+    """Σ_k √(|α_k|/‖α‖₁) |sign, index⟩ |σ_k⟩, on wires: sign, index, copy, hidden.
+
+    The sign and the index are only read and then discarded, so this is a fresh classical draw.
+    """
+
+    def __init__(self, A: Operator) -> None:
+        self._terms = A.signed_states()
+        self._qubits = A.qubits
+        #: ‖α‖₁
+        self.weight = sum(abs(weight) for weight, _ in self._terms)
+        negatives = sum(weight < 0 for weight, _ in self._terms)
+        self._selectors = 1 + (max(negatives, len(self._terms) - negatives, 1) - 1).bit_length()
+        hidden = max((state.hidden for _, state in self._terms), default=0)
+        self.size = self._selectors + self._qubits + hidden
+
+    @staticmethod
+    @lru_cache(maxsize=4)
+    def of(A: Operator) -> SignedMixture:
+        """The mixture of A, shared by all the circuits of a step."""
+        return SignedMixture(A)
+
+    def sign_and_copy(self, wires: Wires) -> tuple[Hashable, Wires]:
+        """The wire that reads 1 for a negative weight, and the wires of the copy."""
+        return wires[0], wires[self._selectors : self._selectors + self._qubits]
+
+    def gates(self, wires: Wires) -> list[Gate]:
+        """The preparation, from |0…0⟩."""
+        selectors, targets = wires[: self._selectors], wires[self._selectors :]
+        amplitudes = np.zeros(2**self._selectors)
+        next_index = {False: 0, True: len(amplitudes) // 2}
+        gates = []
+        for weight, state in self._terms:
+            index = next_index[weight < 0]
+            next_index[weight < 0] += 1
+            amplitudes[index] = np.sqrt(abs(weight) / self.weight)
+            bits = [int(bit) for bit in f"{index:0{self._selectors}b}"]
+            for gate in _unitaries(state.gates(targets[: state.qubits + state.hidden])):
+                gates.append(qp.ctrl(gate, selectors, bits) if len(self._terms) > 1 else gate)
+        return [*_unitaries([qp.StatePrep(amplitudes, selectors)]), *gates]
+
+    @cached_property
+    def spectrum(self) -> tuple[Array, Array, Array]:
+        """For simulators: the eigensystem of B = A/‖α‖₁, and the unsigned mixture in that basis."""
+        dim = 2**self._qubits
+        signed, unsigned = np.zeros((2, dim, dim), dtype=complex)
+        for weight, state in self._terms:
+            signed += weight / self.weight * simulated_density(state)
+            unsigned += abs(weight) / self.weight * simulated_density(state)
+        values, vectors = np.linalg.eigh(signed)
+        return values, vectors, vectors.conj().T @ unsigned @ vectors
+
+
+def _unitaries(gates: list[Gate]) -> list[Gate]:
+    """Expand state preparations, which devices treat differently in mid-circuit."""
+    expanded = []
+    for gate in gates:
+        if isinstance(gate, qp.operation.StatePrepBase | qp.MottonenStatePreparation):
+            expanded += _unitaries(gate.decomposition())
+        elif not isinstance(gate, qp.GlobalPhase | qp.Identity | qp.Barrier):
+            expanded.append(gate)
+    return expanded

@@ -1,0 +1,151 @@
+"""The templates for a user's own QNode."""
+
+from typing import Any
+
+import pennylane as qp
+
+from fdml_pl.circuits import planning
+from fdml_pl.circuits.evolutions import Evolution
+from fdml_pl.circuits.measurement import Measurement
+from fdml_pl.circuits.protocols import Protocol, Register
+from fdml_pl.circuits.reset import checked_reset
+from fdml_pl.circuits.template import Template
+from fdml_pl.errors import InputError, warn
+from fdml_pl.operators import as_operator
+from fdml_pl.operators.wired import is_wired, wire_labels
+
+
+class Measure(Template):
+    """A planned :class:`Measurement` on its control, data and work wires."""
+
+    @property
+    def bias(self) -> float:
+        """A bound on the error of the outcome probabilities, for any input state."""
+        return float(self.block.bias)
+
+    @property
+    def protocol(self) -> Protocol:
+        """The protocol, with the size that was chosen."""
+        return self.block.protocol
+
+    @property
+    def evolution(self) -> Evolution | None:
+        """The evolution, with the steps that were chosen."""
+        return self.block.evolution
+
+
+class FermiDirac(Measure):
+    """The thermal measurement {M, I − M} of the state on ``wires``, with M = (exp(A/T) + I)⁻¹.
+
+    Afterwards ``control_wires[0]`` reads 0 with probability Tr[Mρ], to within ``bias``. The
+    circuit can be differentiated with respect to the state before it, but A is a constant.
+
+    Args:
+        A: a Hermitian operator in any form. A matrix has ``wires[0]`` as its first qubit.
+        temperature: T > 0.
+        wires: the data wires.
+        control_wires: wires in |0…0⟩. Their number sets the size of a register or a qumode.
+        protocol: by default, ``Register``.
+        evolution: by default, the one that suits the kind of A.
+        accuracy: the bias allowed. A circuit that misses it warns, and names what it needs.
+        work_wires: wires in |0…0⟩ for the copies that ``DME`` uses.
+        reset: how ``DME`` clears them: "measure" (with shots), "channel" (``default.mixed``),
+            "prepare" (Qiskit's devices), or "none" to take fresh wires for every copy.
+
+    >>> import fdml_pl as fd, pennylane as qp
+    >>> @qp.qnode(qp.device("lightning.qubit"))
+    ... def circuit():
+    ...     qp.Hadamard("data")
+    ...     fd.FermiDirac(-qp.X("data"), 0.5, wires="data", control_wires=range(5))
+    ...     return qp.probs(0)
+    >>> circuit().round(4)  # 1/(exp(-2) + 1) = 0.8808
+    array([0.8808, 0.1192])
+    """
+
+    def __init__(
+        self,
+        A: Any,
+        temperature: Any,
+        wires: Any,
+        control_wires: Any,
+        *,
+        protocol: Protocol | None = None,
+        evolution: Evolution | None = None,
+        accuracy: float = planning.DEFAULT_ACCURACY,
+        work_wires: Any = (),
+        reset: str = "measure",
+    ) -> None:
+        if isinstance(A, Measurement):  # PennyLane is rebuilding the operation from its parts
+            super().__init__(A, wires)
+            return
+        data, control, work = _distinct(wires, control_wires, work_wires)
+        accuracy = planning.check_choices(protocol, evolution, accuracy)
+        _dequeue(A)
+        with qp.QueuingManager.stop_recording():
+            operator = as_operator(A, "A", data)
+            request = planning.request(operator, temperature, evolution, accuracy, checked_reset(reset))
+            block = (protocol or Register()).on_control_qubits(len(control)).plan(request)
+        if len(block.series()[0]) > 1:
+            raise InputError("evolution: extrapolation takes two circuits. Use it in an Estimator.")
+        if len(control) != block.control_qubits:
+            raise InputError(
+                f"control_wires has {len(control)} wire(s), but {block.protocol} needs "
+                f"{block.control_qubits}."
+            )
+        if len(work) < block.work_qubits:
+            raise InputError(
+                f"work_wires has {len(work)} wire(s), but {block.evolution} with reset={reset!r} "
+                f"needs {block.work_qubits}."
+            )
+        if message := planning.shortfall(block, accuracy):
+            warn(message)
+        super().__init__(block, [*control, *data, *work[: block.work_qubits]])
+
+    @classmethod
+    def _unflatten(cls, data: Any, metadata: Any) -> "FermiDirac":
+        wires, ((_, block),) = metadata
+        return cls(A=block, temperature=None, wires=wires, control_wires=None)
+
+
+class Deploy(Measure):
+    """A known measurement {M, I − M}, exactly: ``control_wires[0]`` then reads 0 for outcome M.
+
+    This is the :class:`Dilation` circuit, for a measurement that need not be thermal.
+
+    Args:
+        measurement: a result of ``solve``, or an operator 0 ≤ M ≤ I.
+        wires: the data wires, which are left in M's eigenbasis.
+        control_wires: one wire in |0⟩.
+    """
+
+    def __init__(self, measurement: Any, wires: Any, control_wires: Any) -> None:
+        if isinstance(measurement, Measurement):
+            super().__init__(measurement, wires)
+            return
+        data, control, _ = _distinct(wires, control_wires, ())
+        if len(control) != 1:
+            raise InputError(f"control_wires must be one wire, not {len(control)}.")
+        _dequeue(measurement)
+        with qp.QueuingManager.stop_recording():
+            block = planning.deployment(measurement, data)
+        super().__init__(block, [*control, *data])
+
+    @classmethod
+    def _unflatten(cls, data: Any, metadata: Any) -> "Deploy":
+        wires, ((_, block),) = metadata
+        return cls(measurement=block, wires=wires, control_wires=None)
+
+
+def _distinct(wires: Any, control_wires: Any, work_wires: Any) -> list[tuple[Any, ...]]:
+    named = {"wires": wires, "control_wires": control_wires, "work_wires": work_wires}
+    groups = [wire_labels(value, name) for name, value in named.items()]
+    if not groups[1]:
+        raise InputError("control_wires is empty. Give at least one wire.")
+    wire_labels([wire for group in groups for wire in group], ", ".join(named) + " together")
+    return groups
+
+
+def _dequeue(operator: Any) -> None:
+    """An operator that is written inside a QNode would otherwise be applied as a gate."""
+    if is_wired(operator):
+        qp.QueuingManager.remove(operator)

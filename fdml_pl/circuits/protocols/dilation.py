@@ -1,0 +1,75 @@
+"""A known measurement, exactly, with one ancilla."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+
+from fdml_pl.circuits.evolutions.exact import eigensystem
+from fdml_pl.circuits.measurement import Measurement
+from fdml_pl.circuits.protocols.base import Protocol, Request
+from fdml_pl.circuits.template import Gate, Wires
+from fdml_pl.circuits.unitary import CheckedUnitary
+from fdml_pl.errors import InputError
+from fdml_pl.operators import Array, Operator
+from fdml_pl.thermal.occupation import occupation
+
+_ROUND_OFF = 1e-13
+
+
+@dataclass(frozen=True)
+class Dilation(Protocol):
+    """Diagonalise A classically, and rotate one ancilla by each eigenvalue's occupation.
+
+    It is exact at any temperature and the shallowest circuit for a few qubits, but it needs A's
+    matrix and offers no quantum speed-up. It leaves the data wires in A's eigenbasis.
+    """
+
+    def plan(self, request: Request) -> Measurement:
+        values, vectors = eigensystem(request.A, "Dilation()")
+        temperature = request.temperature
+        # Near T = 0 the round-off in an eigenvalue near 0 decides its occupation.
+        blur = 4 * np.sqrt(len(values)) * np.finfo(float).eps * np.abs(values).max()
+        spread = occupation(values - blur, temperature) - occupation(values + blur, temperature)
+        measurement = _Dilated(occupation(values, temperature), vectors, float(spread.max()))
+        if measurement.bias > request.accuracy:
+            measurement.remedy = "a temperature above round-off, or Deploy with the matrix M"
+        return measurement
+
+
+def dilate(M: Operator) -> Measurement:
+    """The circuit for any operator 0 ≤ M ≤ I."""
+    values, vectors = eigensystem(M, "Deploy")
+    excess = max(-values.min(), values.max() - 1, 0.0)
+    if excess > 1e-6:
+        raise InputError(
+            f"measurement must lie between 0 and I, but its eigenvalues run from {values.min():.6g} "
+            f"to {values.max():.6g}. Pass a solution, or the operator of one outcome."
+        )
+    return _Dilated(np.clip(values, 0, 1), vectors, float(excess))
+
+
+def weak_readout(probabilities: Array, vectors: Array, system: Wires, ancilla: Hashable) -> list[Gate]:
+    """Leave the ancilla in |0⟩ with the given probability for each column of ``vectors``."""
+    angles = 2 * np.arccos(np.sqrt(np.clip(probabilities, 0, 1)))
+    return [CheckedUnitary(vectors.conj().T, system), qp.SelectPauliRot(angles, system, ancilla, "Y")]
+
+
+class _Dilated(Measurement):
+    protocol = Dilation()
+
+    def __init__(self, probabilities: Array, vectors: Array, error: float) -> None:
+        super().__init__(1, len(probabilities).bit_length() - 1)
+        self._probabilities, self._vectors = probabilities, vectors
+        self.bias = error + _ROUND_OFF
+
+    def gates(self, wires: Wires) -> list[Gate]:
+        return weak_readout(self._probabilities, self._vectors, wires[1:], wires[0])
+
+    def _response(self) -> tuple[Array, Array]:
+        return self._probabilities, self._vectors
+
+    def identity(self) -> Iterator[Any]:
+        yield from (self._probabilities, self._vectors)

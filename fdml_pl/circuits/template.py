@@ -1,0 +1,124 @@
+"""The one place where this package's circuits become PennyLane operations.
+
+A ``Block`` describes a piece of circuit without building it, so that a million-step circuit can
+be planned, costed or simulated in closed form. A ``Template`` puts a block on wires.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Hashable, Iterator, Sequence
+from functools import cached_property
+from typing import Any, ClassVar
+
+import pennylane as qp
+
+from fdml_pl.operators.digest import digest
+
+Gate = Any  # a PennyLane operation
+Wires = Sequence[Hashable]
+
+
+class Block(ABC):
+    """An immutable piece of circuit on ``size`` wires."""
+
+    size: int
+
+    @abstractmethod
+    def gates(self, wires: Wires) -> list[Gate]:
+        """The operations, which may be templates again. Call it while nothing is recording."""
+
+    @abstractmethod
+    def identity(self) -> Iterator[Any]:
+        """Whatever tells this block from another of its class."""
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Equal for equal circuits. PennyLane's result cache relies on it."""
+        return digest([type(self).__name__, self.size, *self.identity()], exact=True)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Block) and self.fingerprint == other.fingerprint
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.fingerprint[:24]})"
+
+
+class Template(qp.operation.Operation):
+    """A block on wires. Subclass it to give the operation a name."""
+
+    num_params = 0
+    grad_method = None
+    resource_keys: ClassVar[set[str]] = {"block"}
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        qp.add_decomps(cls, _rule)
+
+    def __init__(self, block: Block, wires: Wires) -> None:
+        self._hyperparameters = {"block": block}
+        super().__init__(wires=wires)
+
+    @property
+    def block(self) -> Any:
+        """What the template stands for."""
+        return self.hyperparameters["block"]
+
+    @property
+    def resource_params(self) -> dict[str, Block]:
+        return {"block": self.block}
+
+    @staticmethod
+    def compute_decomposition(wires: Wires, block: Block) -> list[Gate]:
+        with qp.QueuingManager.stop_recording():
+            gates = block.gates(list(wires))
+        return [qp.apply(gate) for gate in gates] if qp.QueuingManager.recording() else gates
+
+
+def _resources(block: Block) -> dict[Any, int]:
+    with qp.QueuingManager.stop_recording():
+        gates = block.gates(range(block.size))
+    return Counter(qp.resource_rep(type(gate), **gate.resource_params) for gate in gates)
+
+
+@qp.register_resources(_resources)
+def _rule(wires: Wires, block: Block) -> None:
+    Template.compute_decomposition(wires, block)
+
+
+class Repetition(Block):
+    """``body``, a list of gates on the wires 0, 1, …, run ``times`` times."""
+
+    def __init__(self, body: Sequence[Gate], size: int, times: int) -> None:
+        self._body, self.size, self.times = tuple(body), size, times
+
+    def once(self, wires: Wires) -> list[Gate]:
+        """The gates of one round."""
+        wire_map = dict(enumerate(wires))
+        return [gate.map_wires(wire_map) for gate in self._body]
+
+    def gates(self, wires: Wires) -> list[Gate]:
+        return self.once(wires) * self.times
+
+    def identity(self) -> Iterator[Any]:
+        yield self.times
+        for gate in self._body:
+            yield from (gate.name, gate.wires.tolist(), str(gate.hyperparameters), *gate.data)
+
+
+class Repeat(Template):
+    """A :class:`Repetition` on wires."""
+
+
+def repeat(body: Sequence[Gate], times: int) -> list[Gate]:
+    """``body * times``, as one operation that is cheap to hold and to count."""
+    if times <= 1 or not body:
+        return list(body) * times
+    wires = list(dict.fromkeys(wire for gate in body for wire in gate.wires))
+    numbering = {wire: index for index, wire in enumerate(wires)}
+    numbered = [gate.map_wires(numbering) for gate in body]
+    return [Repeat(Repetition(numbered, len(wires), times), wires)]

@@ -1,0 +1,70 @@
+"""A unitary matrix as a gate whose decomposition can be trusted."""
+
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+from scipy.stats import unitary_group
+
+from fdml_pl.circuits.template import Gate, Wires
+from fdml_pl.operators import Array
+
+_SYNTHESIS_ERROR = 1e-11
+
+
+class CheckedUnitary(qp.QubitUnitary):
+    """``qp.QubitUnitary``, with every one- and two-qubit piece of its decomposition verified.
+
+    PennyLane's synthesis snaps a unitary that is near a cheaper one onto it, which drops
+    rotations of up to about 0.002. Devices still see a ``QubitUnitary``, and run it natively.
+    """
+
+    @property
+    def name(self) -> str:
+        return "QubitUnitary"
+
+    @staticmethod
+    def compute_decomposition(U: Array, wires: Wires) -> list[Gate]:
+        with qp.QueuingManager.stop_recording():
+            gates = _synthesise(np.asarray(U, dtype=complex), list(qp.wires.Wires(wires)))
+        return [qp.apply(gate) for gate in gates] if qp.QueuingManager.recording() else gates
+
+
+def _synthesise(matrix: Array, wires: list[Any]) -> list[Gate]:
+    if len(wires) > 2:
+        return [
+            CheckedUnitary(gate.data[0], gate.wires) if isinstance(gate, qp.QubitUnitary) else gate
+            for gate in qp.QubitUnitary.compute_decomposition(matrix, wires)
+        ]
+    for attempt in range(8):
+        factors = [matrix]
+        if attempt:  # two generic factors are far from every special case
+            generic = unitary_group.rvs(len(matrix), random_state=attempt)
+            factors = [generic, matrix @ generic.conj().T]
+        gates = [gate for factor in factors for gate in _elementary(factor, wires)]
+        rebuilt = qp.matrix(qp.tape.QuantumScript(gates), wire_order=wires)
+        if np.abs(rebuilt - matrix).max() < _SYNTHESIS_ERROR:
+            return gates
+    raise ArithmeticError("PennyLane could not decompose a unitary accurately.")
+
+
+def _elementary(matrix: Array, wires: list[Any]) -> list[Gate]:
+    if len(wires) == 1:
+        return _euler_rotations(matrix, wires)
+    gates = []
+    for gate in qp.QubitUnitary.compute_decomposition(matrix, wires):
+        is_matrix = isinstance(gate, qp.QubitUnitary)
+        gates += _euler_rotations(np.asarray(gate.data[0]), gate.wires) if is_matrix else [gate]
+    return gates
+
+
+def _euler_rotations(matrix: Array, wires: Wires) -> list[Gate]:
+    """RZ·RY·RZ and a phase. arctan2 keeps the digits of a small angle, where arccos loses them."""
+    phase = np.angle(np.linalg.det(matrix)) / 2
+    top, bottom = matrix[:, 0] * np.exp(-1j * phase)
+    return [
+        qp.RZ(-np.angle(top) - np.angle(bottom), wires),
+        qp.RY(2 * np.arctan2(abs(bottom), abs(top)), wires),
+        qp.RZ(np.angle(bottom) - np.angle(top), wires),
+        qp.GlobalPhase(-phase),
+    ]

@@ -1,0 +1,169 @@
+"""The SDPA sparse format: maximise Tr[F0 Y] over Y ⪰ 0 with Tr[Fi Y] = ci."""
+
+import codecs
+import gzip
+import io
+import itertools
+import math
+import os
+import re
+import zlib
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from fdml_pl.errors import InputError
+from fdml_pl.operators import SparseOperator
+from fdml_pl.problems import SDP, sdp
+from fdml_pl.thermal.memory import require_memory
+
+_SPACES = str.maketrans(",(){}=−", "      -")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
+_COMMENT = re.compile(r'["*#]')
+_LONGEST_LINE = 2**26
+_BYTES_AN_ENTRY = 400
+
+Line = tuple[int, list[str]]  # its number in the file, and its words
+Entries = dict[tuple[int, int, int], float]  # (matrix, row, column) -> value
+
+
+class _FormatError(Exception):
+    """What is wrong, without the file's name."""
+
+
+def read_sdpa(path: str | os.PathLike[str]) -> SDP:
+    """Read a ``.dat-s`` file, gzipped or not. Solving it gives the maximum that the file states."""
+    try:
+        with open(path, "rb") as raw, _decoded(raw) as text:
+            return _program(_lines(text), f"path: {os.fspath(path)}")
+    except _FormatError as error:
+        raise InputError(f"path: {os.fspath(path)} is not in SDPA sparse format: {error}") from None
+    except (OSError, EOFError, zlib.error) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(
+            f"path: {os.fspath(path)} can't be read: {cause}. Check the name and the file."
+        ) from error
+
+
+def _decoded(raw: Any) -> io.TextIOWrapper:
+    stream = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
+    wide = stream.peek(2)[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+    # Only comments hold anything but ASCII, so a legacy code page does no harm.
+    return io.TextIOWrapper(stream, encoding="utf-16" if wide else "utf-8-sig", errors="replace")
+
+
+def _lines(text: io.TextIOWrapper) -> Iterator[Line]:
+    for number, line in enumerate(iter(lambda: text.readline(_LONGEST_LINE), ""), start=1):
+        if len(line) == _LONGEST_LINE:
+            raise _FormatError(f"line {number} has more than {_LONGEST_LINE} characters.")
+        if line.strip() in ("*INTEGER", "*RANK1"):
+            raise _FormatError(
+                f"line {number} starts a {line.strip()} section, which no SDP can express. "
+                "Remove the section to solve the relaxation."
+            )
+        if words := _COMMENT.split(line, maxsplit=1)[0].translate(_SPACES).strip("\x1a").split():
+            yield number, words
+
+
+def _program(lines: Iterator[Line], name: str) -> SDP:
+    (count,) = _header(lines, 1, "the number of constraints", _whole)
+    (blocks,) = _header(lines, 1, "the number of blocks", _whole)
+    if count < 0 or blocks < 1:
+        raise _FormatError(f"it declares {count} constraints and {blocks} blocks.")
+    require_memory(2000 * count + 100 * blocks, f"{name}, by its header,", "Check the header.")
+    sizes = _header(lines, blocks, "the block sizes", _whole)
+    if 0 in sizes:
+        raise _FormatError("a block has size 0. Remove it.")
+    starts = [0, *itertools.accumulate(abs(size) for size in sizes)]
+    dim = starts[-1]
+    # Each matrix keeps a pointer to each row.
+    require_memory(8 * (count + 4) * dim, f"{name}, by its header,", "Check the header.")
+    targets = _header(lines, count, "the vector c", _real)
+    entries = _entries(lines, count, sizes, starts, name)
+
+    index = np.array(list(entries), dtype=np.int64)
+    order = np.argsort(index[:, 0], kind="stable")
+    index, values = index[order], np.fromiter(entries.values(), float)[order]
+    edges = np.searchsorted(index[:, 0], np.arange(count + 2))
+    cost, *charges = (
+        SparseOperator(
+            scipy.sparse.coo_array((values[a:b], (index[a:b, 1], index[a:b, 2])), (dim, dim))
+        )
+        for a, b in itertools.pairwise(edges)
+    )
+    return sdp(cost, equal=list(zip(charges, targets, strict=True)), maximise=True)
+
+
+def _header(
+    lines: Iterator[Line], count: int, what: str, read: Callable[[str, int], Any]
+) -> list[Any]:
+    """``count`` numbers from as many lines as they take. A remark may follow the last."""
+    found: list[Any] = []
+    while len(found) < count:
+        number, words = next(lines, (0, []))
+        if not words:
+            raise _FormatError(f"it ends before {what} is complete. Is it cut short?")
+        missing = count - len(found)
+        if len(words) > missing and _NUMBER.fullmatch(words[missing]):
+            raise _FormatError(
+                f"line {number} brings {what} to more than the {count} number(s) expected. Check "
+                "the counts above it, and that decimals are written with a point."
+            )
+        found += [read(word, number) for word in words[:missing]]
+    return found
+
+
+def _entries(
+    lines: Iterator[Line], count: int, sizes: list[int], starts: list[int], name: str
+) -> Entries:
+    """Both triangles of every matrix, with the blocks laid along one diagonal."""
+    given: Entries = {}
+    for number, words in lines:
+        if len(words) != 5:
+            raise _FormatError(
+                f"line {number} has {len(words)} fields, but an entry is 'matrix block row column "
+                "value'. Check the length of the vector c, and that decimals have a point."
+            )
+        matrix, block, row, column = (_whole(word, number) for word in words[:4])
+        if not 0 <= matrix <= count or not 1 <= block <= len(sizes):
+            raise _FormatError(
+                f"line {number} names matrix {matrix} and block {block}, but matrices run from 0 "
+                f"to {count} and blocks from 1 to {len(sizes)}."
+            )
+        size = sizes[block - 1]
+        if min(row, column) < 1 or max(row, column) > abs(size) or (size < 0 and row != column):
+            raise _FormatError(
+                f"line {number} names entry ({row}, {column}), which is not in block {block}: that "
+                f"is {'diagonal and ' if size < 0 else ''}of size {abs(size)}, counted from 1."
+            )
+        i, j = starts[block - 1] + row - 1, starts[block - 1] + column - 1
+        value = _real(words[4], number)
+        if (matrix, i, j) in given or given.get((matrix, j, i), value) != value:
+            raise _FormatError(
+                f"line {number} sets entry ({row}, {column}) of matrix {matrix}, block {block} a "
+                "second time. Give each entry once, in one triangle."
+            )
+        given[matrix, i, j] = value
+        if len(given) % 2**16 == 0:
+            require_memory(_BYTES_AN_ENTRY * len(given), name, "It has too many entries.")
+    if not given:
+        raise _FormatError("it has no entries. Is it cut short?")
+    return given | {(matrix, j, i): value for (matrix, i, j), value in given.items()}
+
+
+def _real(word: str, line: int) -> float:
+    value = float(word.lower().replace("d", "e")) if _NUMBER.fullmatch(word) else math.nan
+    if not math.isfinite(value):
+        raise _FormatError(
+            f"line {line} has {word[:30]!r} where a finite number belongs. Start a comment with *."
+        )
+    return value
+
+
+def _whole(word: str, line: int) -> int:
+    value = _real(word, line)
+    if not value.is_integer():
+        raise _FormatError(f"line {line} has {word[:30]!r} where a whole number belongs.")
+    return int(value)
