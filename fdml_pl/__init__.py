@@ -24,7 +24,7 @@ _LAYERS = [
 
 
 def __getattr__(name: str) -> Any:
-    if not name.startswith("_") and name not in (*_LAYERS, "cli", "progress"):
+    if not name.startswith("_") and name not in (*_LAYERS, "cli", "progress", "storage"):
         for layer in _LAYERS:
             module = importlib.import_module(f"fdml_pl.{layer}")
             if name in getattr(module, "__all__", ()):
