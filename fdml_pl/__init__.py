@@ -3,10 +3,10 @@
 import importlib
 from typing import Any
 
-from fdml_pl.errors import AccuracyWarning, InputError, NotConverged
+from fdml_pl.errors import AccuracyWarning, BudgetExhausted, InputError, NotConverged
 
 __version__ = "0.1.0"
-__all__ = ["AccuracyWarning", "InputError", "NotConverged"]
+__all__ = ["AccuracyWarning", "BudgetExhausted", "InputError", "NotConverged"]
 
 # Lightest first, so that a classical name is found before PennyLane is imported.
 _LAYERS = [

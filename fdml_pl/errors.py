@@ -22,6 +22,10 @@ class NotConverged(RuntimeError):  # noqa: N818
         self.solution = solution
 
 
+class BudgetExhausted(RuntimeError):  # noqa: N818
+    """A batch of circuits would pass the estimator's shot budget. None of it was sent."""
+
+
 class AccuracyWarning(UserWarning):
     """A result was returned, but it is less accurate than was asked for."""
 

@@ -1,1 +1,1 @@
-""""""
+"""Devices: their profiles, lowering to their gates, submission, and the spectral simulator."""

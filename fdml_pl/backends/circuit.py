@@ -1,0 +1,111 @@
+"""One circuit to run, and what comes back from a batch of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+
+from fdml_pl.circuits.measurement import Readout
+from fdml_pl.circuits.preparation import Preparation, Prepare
+from fdml_pl.circuits.template import Template
+from fdml_pl.operators import Array, State
+
+_PSEUDO_SHOTS = 2  # Agresti and Coull's, at each end of the scores' range
+
+
+class Read(Template):
+    """A :class:`Readout` on wires."""
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Circuit:
+    """Prepare ``states`` on the readout's inputs, run it, and average a score over its outcomes.
+
+    ``scores`` has one number for each outcome, with the first output as the top bit.
+    """
+
+    readout: Readout
+    states: tuple[State, ...]
+    scores: Array
+    shots: int | None
+
+    @property
+    def copies(self) -> int:
+        """The states that one shot consumes."""
+        return len(self.states) + self.readout.copies
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Scores:
+    """For each circuit of a batch, the mean score and that mean's own sampling variance.
+
+    ``shared`` has a row for each circuit and a column for each source of unit variance that
+    circuits have in common, such as a calibration.
+    """
+
+    means: Array
+    variances: Array
+    shared: Array
+
+
+def template_tapes(circuits: Sequence[Circuit]) -> list[Any]:
+    """A tape for each circuit, on the wires 0, 1, …, with its templates still whole."""
+    reads: dict[int, Read] = {}
+    tapes = []
+    with qp.QueuingManager.stop_recording():
+        for circuit in circuits:
+            readout = circuit.readout
+            if id(readout) not in reads:
+                reads[id(readout)] = Read(readout, _wires(readout.size))
+            prepare = _preparations(circuit.states, readout.inputs, readout.size)
+            operations = [*prepare, reads[id(readout)]]
+            tapes.append(qp.tape.QuantumScript(operations, [_probs(readout.outputs)], circuit.shots))
+    return tapes
+
+
+def mean_and_variance(frequencies: Array, scores: Array, shots: int | None) -> tuple[float, float]:
+    """The mean score and its variance, which stays above 0 when all the shots agree."""
+    mean = float(frequencies @ scores)
+    if shots is None:
+        return mean, 0.0
+    ends = scores.tolist()
+    low, high, padded = min(ends), max(ends), shots + 2 * _PSEUDO_SHOTS
+    first = (shots * mean + _PSEUDO_SHOTS * (low + high)) / padded
+    second = (shots * float(frequencies @ scores**2) + _PSEUDO_SHOTS * (low**2 + high**2)) / padded
+    return mean, (second - first**2) / padded
+
+
+def plain_scores(circuits: Sequence[Circuit], frequencies: Sequence[Array]) -> Scores:
+    """The scores of a batch that was run with no mitigation."""
+    means, variances = np.transpose(
+        [
+            mean_and_variance(outcomes, circuit.scores, circuit.shots)
+            for circuit, outcomes in zip(circuits, frequencies, strict=True)
+        ]
+    )
+    return Scores(means, variances, np.zeros((len(circuits), 0)))
+
+
+@lru_cache(maxsize=256)
+def _preparations(
+    states: tuple[State, ...], inputs: tuple[range, ...], first_free: int
+) -> tuple[Prepare, ...]:
+    gates = []
+    for state, register in zip(states, inputs, strict=True):
+        hidden = range(first_free, first_free + state.hidden)
+        gates.append(Prepare(Preparation(state), [*register, *hidden]))
+        first_free = hidden.stop
+    return tuple(gates)
+
+
+@lru_cache(maxsize=16)
+def _wires(size: int) -> Any:
+    return qp.wires.Wires(range(size))
+
+
+@lru_cache(maxsize=16)
+def _probs(outputs: tuple[int, ...]) -> Any:
+    return qp.probs(wires=outputs)
