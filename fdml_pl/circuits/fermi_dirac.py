@@ -83,7 +83,9 @@ class FermiDirac(Measure):
         _dequeue(A)
         with qp.QueuingManager.stop_recording():
             operator = as_operator(A, "A", data)
-            request = planning.request(operator, temperature, evolution, accuracy, checked_reset(reset))
+            request = planning.request(
+                operator, temperature, evolution, accuracy, checked_reset(reset)
+            )
             block = (protocol or Register()).on_control_qubits(len(control)).plan(request)
         if len(block.series()[0]) > 1:
             raise InputError("evolution: extrapolation takes two circuits. Use it in an Estimator.")

@@ -19,7 +19,7 @@ def check_choices(protocol: Any, evolution: Any, accuracy: Any) -> float:
     """Refuse settings of the wrong kind, and return the accuracy as a float."""
     if not isinstance(protocol, Protocol | None):
         raise InputError(
-            f"protocol must be None or an instance such as Register() or Dilation(), not {protocol!r}."
+            f"protocol must be None or an instance such as Register(), not {protocol!r}."
         )
     if not isinstance(evolution, Evolution | None):
         raise InputError(
@@ -27,8 +27,8 @@ def check_choices(protocol: Any, evolution: Any, accuracy: Any) -> float:
         )
     if not _FINEST_ACCURACY <= positive(accuracy, "accuracy") < 1:
         raise InputError(
-            f"accuracy is the error allowed in a probability, from {_FINEST_ACCURACY:g} to below 1, "
-            f"not {accuracy}."
+            f"accuracy is the error allowed in a probability, from {_FINEST_ACCURACY:g} to "
+            f"below 1, not {accuracy}."
         )
     return float(accuracy)
 

@@ -64,7 +64,9 @@ class Coupling(ABC):
     copies: int = 0
 
     @abstractmethod
-    def gates(self, stages: list[list[Gate]], control: Wires, data: Wires, work: Wires) -> list[Gate]:
+    def gates(
+        self, stages: list[list[Gate]], control: Wires, data: Wires, work: Wires
+    ) -> list[Gate]:
         """The gates of every call, with the control's ``stages`` before, between and after them."""
 
     def response(self) -> tuple[Array, Array] | None:

@@ -96,7 +96,9 @@ class _Swaps(Coupling):
         coarse, bias = self.extrapolation
         return ((2.0, self), (-1.0, coarse)), bias
 
-    def gates(self, stages: list[list[Gate]], control: Wires, data: Wires, work: Wires) -> list[Gate]:
+    def gates(
+        self, stages: list[list[Gate]], control: Wires, data: Wires, work: Wires
+    ) -> list[Gate]:
         size = self._mixture.size
 
         def with_fresh_wires(call: int) -> list[Gate]:
@@ -120,7 +122,11 @@ class _Swaps(Coupling):
         parity = [
             gate
             for ours, theirs in zip(data, copy, strict=True)
-            for gate in (qp.CNOT([ours, theirs]), qp.Hadamard(ours), qp.Toffoli([ours, theirs, sign]))
+            for gate in (
+                qp.CNOT([ours, theirs]),
+                qp.Hadamard(ours),
+                qp.Toffoli([ours, theirs, sign]),
+            )
         ]
         rotations = [
             qp.MultiRZ(2 * angle * self._angle, [*(control[index] for index in indices), sign])

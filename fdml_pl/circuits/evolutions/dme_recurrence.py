@@ -33,7 +33,7 @@ def evolve(mixture: SignedMixture, density: Array, angle: float, steps: int) -> 
     """The state after ``steps`` partial swaps with no control, each entry a geometric series."""
     values, vectors, unsigned = mixture.spectrum
     sine, cosine = np.sin(angle), np.cos(angle)
-    if not sine**2:
+    if not (sine**2):
         return density
     change = -(sine**2) - 1j * sine * cosine * np.subtract.outer(values, values)
     growth = _power_minus_one(change.reshape(-1, 1, 1), steps).reshape(change.shape)
@@ -41,14 +41,18 @@ def evolve(mixture: SignedMixture, density: Array, angle: float, steps: int) -> 
     return vectors @ (rotated + growth * (rotated + sine**2 * unsigned / change)) @ vectors.conj().T
 
 
-def _pull_back(observable: Array, angles: Array, values: Array, weights: Array, steps: int) -> Array:
+def _pull_back(
+    observable: Array, angles: Array, values: Array, weights: Array, steps: int
+) -> Array:
     # The observable is Hermitian, and a block that is zero stays zero.
     rows, columns = np.nonzero(np.triu(np.abs(observable).max(axis=2) > 1e-17))
     result = np.zeros_like(observable)
     chunks = 1 + len(rows) * len(values) ** 2 // _MOST_ENTRIES
-    for row, column in zip(np.array_split(rows, chunks), np.array_split(columns, chunks), strict=True):
+    for row, column in zip(
+        np.array_split(rows, chunks), np.array_split(columns, chunks), strict=True
+    ):
         ket, bra = angles[column, None], angles[row, None]
-        cosines_minus_one = -np.sin((ket - bra) / 2) ** 2 - np.sin((ket + bra) / 2) ** 2
+        cosines_minus_one = -(np.sin((ket - bra) / 2) ** 2) - np.sin((ket + bra) / 2) ** 2
         diagonal = cosines_minus_one - 1j * np.sin(ket - bra) * values
         refill = np.sin(ket) * np.sin(bra) * weights
         change = diagonal[:, :, None] * np.eye(len(values)) + refill[:, None, :]

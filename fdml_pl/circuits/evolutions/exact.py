@@ -57,7 +57,9 @@ class _ExactCoupling(Coupling):
         self.evolution, self._pulse = evolution, pulse
         self._values, self._vectors = eigensystem(A, "Exact()")
 
-    def gates(self, stages: list[list[Gate]], control: Wires, data: Wires, work: Wires) -> list[Gate]:
+    def gates(
+        self, stages: list[list[Gate]], control: Wires, data: Wires, work: Wires
+    ) -> list[Gate]:
         call = [
             gate
             for angle, indices in self._pulse.terms

@@ -66,7 +66,9 @@ class _TrotterCoupling(Coupling):
         self.bias = min(1.0, bias(self._steps))
         self.remedy = repr(replace(settings, steps=needed)) if self._steps < needed else ""
 
-    def gates(self, stages: list[list[Gate]], control: Wires, data: Wires, work: Wires) -> list[Gate]:
+    def gates(
+        self, stages: list[list[Gate]], control: Wires, data: Wires, work: Wires
+    ) -> list[Gate]:
         def rotations(part: Stages) -> list[Gate]:
             return [
                 _rotation(2 * angle * weight * share / self._steps, word, indices, control, data)
@@ -76,13 +78,19 @@ class _TrotterCoupling(Coupling):
                 if indices or word.strip("I")
             ]
 
-        # Cutting the cycle after a step's first stage lets its last merge with the next one's first.
+        # Cut after a step's first stage, so that its last merges with the next step's first.
         head, tail = self._stages[:1], self._stages[1:]
-        call = [*rotations(head), *repeat(rotations(tail + head), self._steps - 1), *rotations(tail)]
+        call = [
+            *rotations(head),
+            *repeat(rotations(tail + head), self._steps - 1),
+            *rotations(tail),
+        ]
         return interleave(stages, lambda _: call)
 
 
-def _rotation(angle: float, word: str, indices: tuple[int, ...], control: Wires, data: Wires) -> Gate:
+def _rotation(
+    angle: float, word: str, indices: tuple[int, ...], control: Wires, data: Wires
+) -> Gate:
     letters = {control[index]: "Z" for index in indices}
     letters |= {wire: letter for wire, letter in zip(data, word, strict=True) if letter != "I"}
     return qp.PauliRot(angle, "".join(letters.values()), list(letters))

@@ -76,7 +76,9 @@ class ProbeProtocol(Protocol):
 
 
 @lru_cache(maxsize=1024)
-def _design(given: ProbeProtocol, reach: float, allowance: float) -> tuple[ProbeProtocol, Probe, str]:
+def _design(
+    given: ProbeProtocol, reach: float, allowance: float
+) -> tuple[ProbeProtocol, Probe, str]:
     """The settings, their probe, and what is needed instead if it errs by more than allowed."""
     probe = given.probe(reach)
     if probe is not None and probe.error <= allowance:
@@ -93,7 +95,9 @@ def _design(given: ProbeProtocol, reach: float, allowance: float) -> tuple[Probe
 
 
 class _ProbeMeasurement(Measurement):
-    def __init__(self, request: Request, protocol: Protocol, probe: Probe, coupling: Coupling) -> None:
+    def __init__(
+        self, request: Request, protocol: Protocol, probe: Probe, coupling: Coupling
+    ) -> None:
         super().__init__(probe.qubits, request.A.qubits, coupling.work_qubits)
         self._request, self._probe, self._coupling = request, probe, coupling
         self.protocol, self.evolution = protocol, coupling.evolution

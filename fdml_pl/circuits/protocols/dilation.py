@@ -45,16 +45,22 @@ def dilate(M: Operator) -> Measurement:
     excess = max(-values.min(), values.max() - 1, 0.0)
     if excess > 1e-6:
         raise InputError(
-            f"measurement must lie between 0 and I, but its eigenvalues run from {values.min():.6g} "
-            f"to {values.max():.6g}. Pass a solution, or the operator of one outcome."
+            f"measurement must lie between 0 and I, but its eigenvalues run from "
+            f"{values.min():.6g} to {values.max():.6g}. Pass a solution, or the operator of one "
+            "outcome."
         )
     return _Dilated(np.clip(values, 0, 1), vectors, float(excess))
 
 
-def weak_readout(probabilities: Array, vectors: Array, system: Wires, ancilla: Hashable) -> list[Gate]:
+def weak_readout(
+    probabilities: Array, vectors: Array, system: Wires, ancilla: Hashable
+) -> list[Gate]:
     """Leave the ancilla in |0⟩ with the given probability for each column of ``vectors``."""
     angles = 2 * np.arccos(np.sqrt(np.clip(probabilities, 0, 1)))
-    return [CheckedUnitary(vectors.conj().T, system), qp.SelectPauliRot(angles, system, ancilla, "Y")]
+    return [
+        CheckedUnitary(vectors.conj().T, system),
+        qp.SelectPauliRot(angles, system, ancilla, "Y"),
+    ]
 
 
 class _Dilated(Measurement):

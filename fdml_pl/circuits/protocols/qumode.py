@@ -76,7 +76,9 @@ class Qumode(ProbeProtocol):
         mode = _design(self.cutoff, self.t1, rung(float(np.abs(energies).max())))
         weights = np.sum(vectors.conj() * (padded(rho.matrix(), vectors.shape) @ vectors), axis=0)
         points = numeric_array(momenta, "momenta").astype(float)
-        return (mode.momentum_densities(energies, points.ravel()) @ weights.real).reshape(points.shape)
+        return (mode.momentum_densities(energies, points.ravel()) @ weights.real).reshape(
+            points.shape
+        )
 
 
 def _momentum_waves(levels: int, momenta: Array) -> Array:
