@@ -2,5 +2,6 @@
 
 from fdml_pl.solver.solution import Solution, Step
 from fdml_pl.solver.solve import solve
+from fdml_pl.solver.tradeoff import Tradeoff, tradeoff
 
-__all__ = ["Solution", "Step", "solve"]
+__all__ = ["Solution", "Step", "Tradeoff", "solve", "tradeoff"]

@@ -1,16 +1,19 @@
 """What the solver returns."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from fdml_pl.errors import InputError
 from fdml_pl.operators import Array
-from fdml_pl.problems import Problem
+from fdml_pl.operators.checks import positive
+from fdml_pl.solver.layouts import expand
 
 
 @dataclass(frozen=True)
 class Step:
-    """One iterate of the solver."""
+    """One iterate of the solver: its temperature, its value, a bound and its worst violation."""
 
     temperature: float
     value: float
@@ -20,7 +23,22 @@ class Step:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """An optimum, with its bounds."""
+    """An optimum between two bounds, or the proof that there is none.
+
+    Attributes:
+        status: ``"optimal"``, ``"infeasible"`` or ``"unbounded"``. The solution that a
+            ``NotConverged`` carries has ``"unfinished"``.
+        value: the objective at :meth:`matrix`. It is ±inf where there is no optimum.
+        lower: a bound on the optimum from below, round-off included.
+        upper: a bound on the optimum from above.
+        residual: the worst violation of a constraint by :meth:`matrix`.
+        mu: the multipliers, ordered ``equal``, ``at_least``, ``at_most``.
+        temperature: the last temperature. M is the Fermi–Dirac operator of H − μ·Q there.
+        history: every iterate.
+        kind: ``"measurement"``, ``"sdp"`` or ``"discrimination"``.
+        dim: the dimension of :meth:`matrix`.
+        arrays: the measurement and the certificate in compact form. Their names are private.
+    """
 
     status: str
     value: float
@@ -30,13 +48,63 @@ class Solution:
     mu: Array
     temperature: float
     history: tuple[Step, ...] = field(repr=False)
-    problem: Problem = field(repr=False)
+    kind: str = field(repr=False)
+    dim: int = field(repr=False)
     arrays: dict[str, Array] = field(repr=False)
 
     def matrix(self) -> Array:
-        """The measurement operator M."""
-        return self.arrays["matrix"]
+        """The measurement operator M, or X for an SDP. With many outcomes it is the first."""
+        if self.status == "infeasible":
+            raise InputError(
+                "The problem is infeasible, so it has no matrix. See certificate() for the proof."
+            )
+        if self.kind == "discrimination":
+            return self.povm()[0]
+        return expand(self.arrays, self.dim)
 
     def povm(self) -> list[Array]:
-        """Every outcome's operator."""
-        return [self.matrix(), np.eye(self.problem.dim) - self.matrix()]
+        """Every outcome's operator: [M, I − M], or one for each state of a discrimination."""
+        if self.kind == "sdp":
+            raise InputError("The solution of an SDP is not a measurement. Use matrix() for X.")
+        if self.kind == "discrimination":
+            outcomes = self.arrays["outcomes"]
+            rest = 1 / len(outcomes)
+            return [expand(self.arrays | {"block0": M[None]}, self.dim, rest) for M in outcomes]
+        M = self.matrix()
+        return [M, np.eye(self.dim) - M]
+
+    def certificate(self) -> Array:
+        """What proves the status, in a form that NumPy alone can check.
+
+        - Optimal: multipliers y whose dual value is the bound. For more than two states it is a
+          matrix Y ⪰ p_i ρ_i, and the bound is 1 − Tr Y.
+        - Infeasible: multipliers y with y·q > Tr[(y·Q)₊], which no M can reach. For an SDP with
+          no bound, y·q > 0 and y·Q ⪯ 0.
+        - Unbounded: a direction D ⪰ 0 along which X stays feasible and the objective improves.
+        """
+        if self.status == "unbounded":
+            ray = {name.removeprefix("ray_"): array for name, array in self.arrays.items()
+                   if name.startswith("ray_")}  # fmt: skip
+            return expand(ray, self.dim)
+        if self.kind == "discrimination":
+            return expand(self.arrays | {"block0": self.arrays["certificate"][None]}, self.dim, 0)
+        return self.arrays["certificate"].copy()
+
+    def relative_entropy(self, base: float = math.e) -> float:
+        """D_H = −log β, where ``value`` is the type II error β of an asymmetric or composite test.
+
+        It is in nats, or in bits with ``base=2``, and infinite where β = 0.
+
+        >>> import fdml_pl as fd
+        >>> test = fd.asymmetric_test([1, 0], [0.5**0.5, 0.5**0.5], epsilon=0)
+        >>> round(fd.solve(test).relative_entropy(base=2), 6)
+        1.0
+        """
+        if positive(base, "base") <= 1:
+            raise InputError(f"base must be above 1, not {base}. Use 2 for bits.")
+        if self.kind != "measurement" or self.upper < 0 or self.lower > 1:
+            raise InputError(
+                f"The value, {self.value:g}, is not a type II error. D_H belongs to the solution "
+                "of an asymmetric_test or a composite_test."
+            )
+        return max(0.0, -math.log(self.value, base)) if self.value > 0 else math.inf

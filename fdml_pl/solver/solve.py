@@ -25,10 +25,10 @@ def solve(
         history.append(Step(T, value, lower, residual))
         if np.abs(gradient[free]).max(initial=0) < 1e-9:
             if last == T or (not last and value - lower < tol * abs(value) + 1e-13):
-                M = {"matrix": thermal.fermi_dirac(problem.hamiltonian(mu), T)}
-                return Solution(
-                    "optimal", value, lower, value, residual, mu, T, tuple(history), problem, M
-                )
+                M = thermal.fermi_dirac(problem.hamiltonian(mu), T)
+                arrays = {"block0": M[None], "certificate": mu}
+                rest = (tuple(history), "measurement", problem.dim, arrays)
+                return Solution("optimal", value, lower, value, residual, mu, T, *rest)
             T = max(T / 3, last)
             continue
         curvature = -thermal.dual_hessian(problem, mu, T)[np.ix_(free, free)]

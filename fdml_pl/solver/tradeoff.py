@@ -1,0 +1,63 @@
+"""The whole curve of type II error against type I error."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fdml_pl.operators import Array, as_states
+from fdml_pl.operators.checks import probability, sequence
+from fdml_pl.problems import asymmetric_test
+from fdml_pl.progress import progress
+from fdml_pl.solver.solve import solve
+
+
+@dataclass(frozen=True, eq=False)
+class Tradeoff:
+    """The least type II error at each type I error.
+
+    Attributes:
+        epsilons: the type I errors ε.
+        betas: the least type II error β at each.
+        lower: a bound on each β from below.
+        upper: a bound on each β from above.
+    """
+
+    epsilons: Array
+    betas: Array
+    lower: Array
+    upper: Array
+
+    def __repr__(self) -> str:
+        return (
+            f"Tradeoff(points={len(self.betas)}, epsilons={self.epsilons[0]:.4g} to "
+            f"{self.epsilons[-1]:.4g}, betas={self.betas[0]:.4g} to {self.betas[-1]:.4g})"
+        )
+
+
+def tradeoff(
+    rho: Any, sigma: Any, epsilons: Any = None, copies: int = 1, tol: float = 1e-7
+) -> Tradeoff:
+    """Solve the asymmetric test at every type I error, starting each solve from the one before.
+
+    Args:
+        rho: the null hypothesis.
+        sigma: the alternative.
+        epsilons: the type I errors. By default there are 51, evenly spaced from 0 to 1.
+        copies: how many copies of the state are measured together.
+        tol: as in :func:`solve`.
+
+    >>> import fdml_pl as fd
+    >>> fd.tradeoff([1, 0], [0.5**0.5, 0.5**0.5], epsilons=[0, 0.1, 0.6]).betas.round(6)
+    array([0.5, 0.2, 0. ])
+    """
+    given = sequence(np.linspace(0, 1, 51) if epsilons is None else epsilons, "epsilons")
+    levels = [probability(level, f"epsilons[{i}]") for i, level in enumerate(given)]
+    null, alternative = as_states({"rho": rho, "sigma": sigma})
+    rows = []
+    with progress("Trade-off curve", len(levels)) as advance:
+        for level in levels:
+            solution = solve(asymmetric_test(null, alternative, level, copies), tol)
+            rows.append((level, solution.value, solution.lower, solution.upper))
+            advance()
+    return Tradeoff(*np.array(rows).T)
