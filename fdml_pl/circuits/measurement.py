@@ -33,6 +33,10 @@ class Readout(Block):
         This is for simulators. It includes every approximation that the gates make.
         """
 
+    def with_measurement(self, measurement: Measurement) -> Readout:
+        """The same circuit, with another one for the thermal measurement if it has that in it."""
+        return self
+
 
 class Measurement(Readout):
     """A two-outcome measurement on control, data and work wires, in that order.
@@ -74,6 +78,9 @@ class Measurement(Readout):
             return None
         probability = np.vdot(self.effect, densities[0]).real
         return np.array([probability, 1 - probability])
+
+    def with_measurement(self, measurement: Measurement) -> Readout:
+        return measurement
 
     def series(self) -> tuple[tuple[tuple[float, Measurement], ...], float]:
         """Weights and circuits whose weighted results estimate Tr[Mρ], and that sum's bias."""

@@ -47,7 +47,9 @@ class SwapTest(Readout):
     def __init__(self, measurement: Measurement, request: Request, time: float) -> None:
         self._measurement, self._request, self._time = measurement, request, time
         pulse = Pulse(time / request.temperature)
-        self._evolution = request.evolution.couple(request.A, pulse, request.accuracy, request.reset)
+        self._evolution = request.evolution.couple(
+            request.A, pulse, request.accuracy, request.reset
+        )
         #: The scores span a range of 1, so each part's bound adds as it is.
         self.bias = min(1.0, 2 * measurement.bias + self._evolution.bias)
         self.copies = 2 * measurement.copies + self._evolution.copies
@@ -69,7 +71,9 @@ class SwapTest(Readout):
 
         first, second = pick(self.inputs[0]), pick(self.inputs[1])
         measure = [
-            Measure(self._measurement, pick([1 + k], self._controls[k], self.inputs[k], self._work[k]))
+            Measure(
+                self._measurement, pick([1 + k], self._controls[k], self.inputs[k], self._work[k])
+            )
             for k in (0, 1)
         ]
         return [
@@ -94,6 +98,9 @@ class SwapTest(Readout):
         exchanged = np.einsum("aij,bji->ab", on_first, on_second).real
         either_order = (direct + direct.T) / 4
         return np.array([either_order - exchanged / 2, either_order + exchanged / 2]).ravel()
+
+    def with_measurement(self, measurement: Measurement) -> Readout:
+        return SwapTest(measurement, self._request, self._time)
 
     def identity(self) -> Iterator[Any]:
         yield from (self._measurement.fingerprint, self._time, self._evolution.evolution)
