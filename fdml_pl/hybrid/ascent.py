@@ -1,0 +1,153 @@
+"""Climbing a problem's dual, as a task for the loop."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fdml_pl.errors import InputError
+from fdml_pl.hybrid.annealing import Annealing
+from fdml_pl.hybrid.averaging import Tail, free_part
+from fdml_pl.hybrid.checkpoint import described
+from fdml_pl.hybrid.estimator import Estimator
+from fdml_pl.hybrid.loop import Task
+from fdml_pl.hybrid.objective import DualObjective, dual_of
+from fdml_pl.hybrid.run import Iterate
+from fdml_pl.hybrid.schedules import AdaptiveShots, Schedule, scheduled
+from fdml_pl.operators import Array
+from fdml_pl.operators.checks import positive, real_vector, whole_number
+from fdml_pl.problems import Problem
+
+_LAST_SHARE = 5  # the last estimate gets one shot for every five of the steps'
+
+
+class Ascent(Task[Iterate]):
+    """The dual of a problem, with the schedules of its temperature and its shots."""
+
+    record_type = Iterate
+
+    def __init__(
+        self,
+        problem: Problem,
+        estimator: Estimator,
+        steps: int,
+        temperature: Schedule | None = None,
+        shots: Schedule | AdaptiveShots | None = None,
+        tolerance: float | None = None,
+        initial: Any = None,
+        track_value: bool = False,
+    ) -> None:
+        objective = DualObjective(problem, estimator, 1.0)  # each step sets its own temperature
+        self.cost, self.grad_fn = objective.cost, objective.grad_fn
+        self.metric_tensor_fn = objective.metric_tensor_fn
+        self.dual = dual = dual_of(objective)
+        dual.track_value, dual.should_warn = bool(track_value), False
+        if shots is not None and estimator.shots is None:
+            raise InputError("shots is given, but the estimator has shots=None. Give it a number.")
+        self._temperature, self._shots = temperature, estimator.shots if shots is None else shots
+        self.tolerance = None if tolerance is None else positive(tolerance, "tolerance")
+        size = len(dual.problem.q)
+        self.start = self.project(
+            np.zeros(size) if initial is None else real_vector(initial, "initial", size)
+        )
+        self._asked_steps = whole_number(steps, "steps", least=0)
+        #: With no constraints there is nothing to learn, and the last estimate is all.
+        self.steps = self._asked_steps if size else 0
+        self._annealing = Annealing(dual, self.planned_shots(self._asked_steps - 1), self.steps)
+        if temperature is not None:
+            self._scheduled_temperature(0)
+
+    def identity(self) -> Iterator[Any]:
+        problem = self.dual.problem
+        yield from (problem.q, problem.is_inequality, problem.offset)
+        for operator in (problem.H, *problem.Q):
+            yield from operator.identity()
+
+    def settings(self) -> dict[str, str]:
+        return {
+            "temperature": described(self._temperature),
+            "shots at each step": described(self._shots),
+            "initial": str(self.start.tolist()),
+            "track_value": str(self.dual.track_value),
+        }
+
+    def prepare(self, point: Array, history: list[Iterate]) -> None:
+        step, last = len(history), history[-1] if history else None
+        if self._temperature is None:
+            previous = last.temperature if last else None
+            self.dual.temperature = self._annealing.temperature(step, point, previous)
+        else:
+            self.dual.temperature = self._scheduled_temperature(step)
+        if not isinstance(self._shots, AdaptiveShots):
+            self.dual.shots = self.planned_shots(step)
+        elif last is None or last.shots_per_state is None:
+            self.dual.shots = self._shots.start
+        else:
+            signal = free_part(last.gradient, point, self.dual.problem.is_inequality)
+            norms = math.hypot(*signal), math.hypot(*last.stderr)
+            self.dual.shots = self._shots.after(last.shots_per_state, *norms)
+
+    def record(self, point: Array, **common: Any) -> Iterate:
+        dual = self.dual
+        assert dual.gradient is not None
+        return Iterate(
+            mu=point,
+            gradient=dual.gradient.value,
+            stderr=dual.gradient.stderr,
+            temperature=dual.temperature,
+            shots_per_state=dual.shots,
+            value=None if dual.value is None else dual.value.value,
+            value_stderr=None if dual.value is None else dual.value.stderr,
+            **common,
+        )
+
+    def project(self, point: Array) -> Array:
+        return self.dual.problem.project(point)
+
+    def is_done(self, point: Array, history: list[Iterate]) -> bool:
+        if self.tolerance is None or not history:
+            return False
+        if self._temperature is None:
+            is_cold = len(history) > self._annealing.cooling_steps
+        else:
+            is_cold = history[-1].temperature == self._scheduled_temperature(self.steps - 1)
+        tail = Tail(history, point, self.dual.problem.is_inequality)
+        return is_cold and tail.is_within(self.tolerance)
+
+    def state(self) -> dict[str, Any]:
+        return {"spreads": self.dual.traces.spreads}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.dual.traces.spreads = state["spreads"]
+
+    def planned_shots(self, step: int) -> int | None:
+        """The shots for each state at a step, or their ceiling if they adapt."""
+        if self._shots is None:
+            return None
+        if isinstance(self._shots, AdaptiveShots):
+            return self._shots.most
+        if not callable(self._shots):
+            return whole_number(self._shots, "shots")
+        return math.ceil(positive(self._shots(max(step, 0)), f"shots at step {step}"))
+
+    def planned_temperature(self, mu: Array) -> float:
+        """The temperature at which a run of all its steps would end, near ``mu``."""
+        if self._temperature is None:
+            return self._annealing.supported(mu, self._annealing.last)
+        return self._scheduled_temperature(max(self._asked_steps - 1, 0))
+
+    def last_shots(self, history: list[Iterate] | None = None) -> int | None:
+        """The shots for each state in the last estimate, after these steps or after all."""
+        if self._shots is None:
+            return None
+        if history:
+            counts = [step.shots_per_state or 0 for step in history]
+        else:
+            counts = [self.planned_shots(step) or 0 for step in range(max(self._asked_steps, 1))]
+        return max(counts[-1], sum(counts) // _LAST_SHARE)
+
+    def _scheduled_temperature(self, step: int) -> float:
+        assert self._temperature is not None
+        name = f"temperature at step {step}" if callable(self._temperature) else "temperature"
+        return positive(scheduled(self._temperature, step), name)

@@ -1,0 +1,119 @@
+"""What an estimator is made of: it plans circuits, and runs quantities in one batch."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+from typing import Protocol as Interface
+
+import numpy as np
+
+from fdml_pl.backends.backend import Backend, PastLimitsError
+from fdml_pl.backends.circuit import Circuit, Scores
+from fdml_pl.circuits import planning
+from fdml_pl.circuits.evolutions import Evolution
+from fdml_pl.circuits.measurement import Measurement
+from fdml_pl.circuits.protocols import PROTOCOLS, Protocol, Request
+from fdml_pl.errors import InputError, warn
+from fdml_pl.hybrid.estimate import Estimate
+from fdml_pl.operators import Operator
+
+
+class Plan(NamedTuple):
+    """A measurement's circuit, and what was asked of it if it is a thermal one."""
+
+    measurement: Measurement
+    request: Request | None = None
+
+
+class Quantity(Interface):
+    """Circuits, and how their mean scores make an estimate."""
+
+    @property
+    def circuits(self) -> Sequence[Circuit]:
+        """What to run."""
+
+    def read(self, scores: Scores) -> tuple[Any, Any, Any]:
+        """The value, its standard error and its bias."""
+
+
+@dataclass
+class Engine:
+    """An estimator's settings, its backend and its generator."""
+
+    backend: Backend
+    protocol: Protocol
+    evolution: Evolution | None
+    shots: int | None
+    accuracy: float
+    by_variance: bool
+    seed: int | None
+    rng: np.random.Generator
+
+    def plan(self, A: Operator, temperature: Any) -> Plan:
+        """The thermal measurement of A, by these settings."""
+        reset = self.backend.reset(self.shots)
+        request = planning.request(A, temperature, self.evolution, self.accuracy, reset)
+        return Plan(self.protocol.plan(request), request)
+
+    def warn_of_shortfall(self, plan: Plan) -> bool:
+        """Warn if the circuit misses the accuracy, and say whether it does."""
+        if message := planning.shortfall(plan.measurement, self.accuracy):
+            warn(message)
+        return bool(message)
+
+    def run(self, plan: Plan, *quantities: Quantity) -> list[Estimate]:
+        """Send the circuits of all the quantities as one batch."""
+        circuits = [circuit for quantity in quantities for circuit in quantity.circuits]
+        ledger = self.backend.ledger
+        shots, sent, copies = ledger.shots, ledger.circuits, ledger.copies
+        try:
+            scores = self.backend.run(circuits, self.rng) if circuits else _NO_SCORES
+        except PastLimitsError as error:
+            raise self._with_alternatives(error, plan, circuits) from None
+        estimates, start = [], 0
+        for quantity in quantities:
+            own = slice(start, start := start + len(quantity.circuits))
+            estimates.append(
+                Estimate(
+                    *quantity.read(
+                        Scores(scores.means[own], scores.variances[own], scores.shared[own])
+                    ),
+                    protocol=plan.measurement.protocol,
+                    evolution=plan.measurement.evolution,
+                    shots=ledger.shots - shots,
+                    circuits=ledger.circuits - sent,
+                    copies=ledger.copies - copies,
+                )
+            )
+        return estimates
+
+    def check(self, plan: Plan, circuits: Sequence[Circuit]) -> None:
+        """Refuse circuits that are past the device's limits, naming protocols that would fit."""
+        try:
+            self.backend.check(circuits)
+        except PastLimitsError as error:
+            raise self._with_alternatives(error, plan, circuits) from None
+
+    def _with_alternatives(
+        self, error: PastLimitsError, plan: Plan, circuits: Sequence[Circuit]
+    ) -> PastLimitsError:
+        if plan.request is None:
+            return error
+        fitting = []
+        for kind in PROTOCOLS.values():
+            try:
+                other = kind().plan(plan.request)
+                self.backend.check([_rebuilt(circuit, other) for circuit in circuits])
+            except InputError:
+                continue
+            if not other.remedy:
+                fitting.append(f"protocol={other.protocol}")
+        advice = " or ".join(fitting) + " would fit." if fitting else "No protocol fits as it is."
+        return PastLimitsError(f"{error} {advice}")
+
+
+def _rebuilt(circuit: Circuit, measurement: Measurement) -> Circuit:
+    return replace(circuit, readout=circuit.readout.with_measurement(measurement))
+
+
+_NO_SCORES = Scores(np.zeros(0), np.zeros(0), np.zeros((0, 0)))
