@@ -1,21 +1,36 @@
 """A device with its profile: the one object that sends circuits."""
 
+import importlib
+import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pennylane as qp
 
-from fdml_pl.backends.circuit import Circuit, Scores, plain_scores, template_tapes
+from fdml_pl.backends.batch import Batch
+from fdml_pl.backends.catalogue import find_profile
+from fdml_pl.backends.circuit import Circuit, Scores
+from fdml_pl.backends.counting import count_two_qubit_gates, depth
+from fdml_pl.backends.errors import PastLimitsError
+from fdml_pl.backends.families import default_profile, family_of
 from fdml_pl.backends.ledger import Ledger
-from fdml_pl.circuits.protocols import Protocol
+from fdml_pl.backends.limits import check_length, check_width
+from fdml_pl.backends.lowering import Lowering
+from fdml_pl.backends.profile import COMMON_BASIS, Limits
+from fdml_pl.backends.program import Program
+from fdml_pl.backends.qasm import to_qasm
+from fdml_pl.backends.runners.base import Runner
+from fdml_pl.circuits import protocols
 from fdml_pl.errors import InputError
 from fdml_pl.operators import State
 
+__all__ = ["Backend", "Cost", "PastLimitsError"]
 
-class PastLimitsError(InputError):
-    """A circuit is too wide or too deep for the device. Nothing was sent."""
+_MOST_PURIFIED_WIRES = 20
+#: What is worth writing out gate by gate, whatever the device.
+_WRITABLE = Limits(qubits=4000, gates=10**7)
 
 
 @dataclass(frozen=True)
@@ -43,50 +58,102 @@ class Backend:
     """Whatever ``device`` may be, opened no sooner than it is needed."""
 
     def __init__(self, device: Any, budget: int | None = None) -> None:
-        self.device = qp.device(device) if isinstance(device, str) else device
-        self.name: str = self.device.name
+        self._runner = _runner(device)
+        self._profile = profile = self._runner.profile
+        self.name: str = profile.name
         #: The profile's default protocol, if it has one.
-        self.protocol: Protocol | None = None
+        self.protocol: protocols.Protocol | None = (
+            getattr(protocols, profile.protocol)() if profile.protocol else None
+        )
         #: Whether a mixed state costs no more than a pure one.
-        self.holds_mixed_states = self.name in ("default.mixed", "fdml.spectral")
+        self.holds_mixed_states = profile.mixed_states == "matrix"
         self.ledger = Ledger(budget)
+
+    @property
+    def device(self) -> Any:
+        """The PennyLane device. It is None for a paid profile, which only :meth:`run` opens."""
+        return None if self._profile.paid and self._runner.owns_device else self._runner.device()
 
     def seed(self) -> int | None:
         """A draw from the generator of a device that the user made, so that its seed counts."""
-        return None
+        return None if self._runner.owns_device else self._runner.seed()
 
     def reset(self, shots: int | None) -> str:
         """How circuits reuse a wire here."""
-        return "channel" if self.holds_mixed_states else "measure" if shots else "none"
+        return self._runner.reset(shots)
 
     def components(self, state: State) -> tuple[tuple[float, State], ...]:
         """Probabilities and states to run in place of ``state``, which may be mixed."""
-        return ((1.0, state),)
+        if self.holds_mixed_states or (
+            self._profile.mixed_states == "purify"
+            and state.qubits + state.hidden <= _MOST_PURIFIED_WIRES
+        ):
+            return ((1.0, state),)
+        return state.ensemble()
 
     def check(self, circuits: Sequence[Circuit]) -> None:
         """Raise PastLimitsError unless the device can run these."""
+        self._runner.check(circuits)
 
     def shots(self, circuits: Sequence[Circuit]) -> int:
         """The shots that running these would be charged, mitigation included."""
-        return sum(circuit.shots or 0 for circuit in circuits)
+        return Batch(circuits, self._profile).shots
 
     def tapes(self, circuits: Sequence[Circuit]) -> list[Any]:
-        """The tapes that :meth:`run` would send."""
-        return template_tapes(circuits)
+        """The tapes that :meth:`run` would send, with any calibrations last."""
+        return self._runner.tapes(circuits)
 
     def qasm(self, circuits: Sequence[Circuit]) -> list[str]:
-        """Those tapes as OpenQASM programs."""
-        return [qp.to_openqasm(tape) for tape in self.tapes(circuits)]
+        """Those tapes as OpenQASM programs, in one- and two-qubit gates."""
+        lowering, programs = self._elementary(circuits)
+        check_length(programs, replace(self._profile, name="an export", limits=_WRITABLE), None)
+        return list(map(to_qasm, Batch(circuits, self._profile).programs(programs, lowering)))
 
     def cost(self, circuits: Sequence[Circuit]) -> Cost:
-        """What running these would take, in one- and two-qubit gates."""
-        raise NotImplementedError
+        """What running these would take, in one- and two-qubit gates, within the limits or not."""
+        batch, (_, programs) = Batch(circuits, self._profile), self._elementary(circuits)
+        stretch = self._profile.mitigation.noise_scales[-1]
+        return Cost(
+            qubits=max(map(self._runner.width, circuits), default=0),
+            circuits=batch.size,
+            two_qubit_gates=stretch
+            * max((count_two_qubit_gates(p.nodes) for p in programs), default=0),
+            depth=stretch * max((depth(p.nodes, p.width) for p in programs), default=0),
+            # Without shots, a circuit is counted as run once.
+            copies=batch.copies or sum(circuit.copies for circuit in circuits),
+            shots=batch.shots,
+        )
 
     def run(self, circuits: Sequence[Circuit], rng: np.random.Generator) -> Scores:
         """Send one batch. A simulator's samples depend on ``rng`` alone."""
-        self.check(circuits)
-        copies = sum(circuit.copies * (circuit.shots or 0) for circuit in circuits)
-        self.ledger.charge(self.shots(circuits), len(circuits), copies)
-        generator = self.device.setup_execution_config().device_options["rng"]
-        generator.bit_generator.state = np.random.PCG64(rng.integers(2**63)).state
-        return plain_scores(circuits, qp.execute(self.tapes(circuits), self.device, diff_method=None))
+        if self._profile.paid and self.ledger.budget is None:
+            raise InputError(
+                f"budget is missing, and {self.name} charges for shots. Give the Estimator "
+                "budget=, the most shots that it may send; its cost method says what a call takes."
+            )
+        if not circuits:
+            return Scores(np.zeros(0), np.zeros(0), np.zeros((0, 0)))
+        return self._runner.run(circuits, rng, self.ledger)
+
+    def _elementary(self, circuits: Sequence[Circuit]) -> tuple[Lowering, list[Program]]:
+        lowering = Lowering.to(self._profile.basis or COMMON_BASIS)
+        counter = replace(self._profile, name="counting gate by gate")
+        for circuit in circuits:
+            reset = self.reset(circuit.shots)
+            check_width(circuit, lowering.width(circuit), _WRITABLE.qubits, counter, reset)
+        return lowering, [lowering.program(circuit) for circuit in circuits]
+
+
+def _runner(device: Any) -> Runner:
+    if isinstance(device, str | os.PathLike):
+        profile, given = find_profile(device), None
+    elif isinstance(device, qp.devices.Device):
+        profile, given = default_profile(getattr(device, "short_name", device.name)), device
+    else:
+        raise InputError(
+            "device must be a PennyLane device or its name, or a profile's name or path, not a "
+            f"{type(device).__name__}."
+        )
+    module, runner = family_of(profile.device).runner.split(".")
+    runners = importlib.import_module(f"fdml_pl.backends.runners.{module}")
+    return getattr(runners, runner)(profile, given)

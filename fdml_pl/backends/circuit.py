@@ -62,7 +62,9 @@ def template_tapes(circuits: Sequence[Circuit]) -> list[Any]:
                 reads[id(readout)] = Read(readout, _wires(readout.size))
             prepare = _preparations(circuit.states, readout.inputs, readout.size)
             operations = [*prepare, reads[id(readout)]]
-            tapes.append(qp.tape.QuantumScript(operations, [_probs(readout.outputs)], circuit.shots))
+            tapes.append(
+                qp.tape.QuantumScript(operations, [_probs(readout.outputs)], circuit.shots)
+            )
     return tapes
 
 

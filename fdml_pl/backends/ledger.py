@@ -27,13 +27,23 @@ class Ledger:
         """The shots that may still be sent."""
         return math.inf if self.budget is None else self.budget - self.reserve - self.shots
 
-    def charge(self, shots: int, circuits: int, copies: int) -> None:
-        """Count a batch that is about to be sent, or refuse it."""
+    def check(self, shots: int) -> None:
+        """Refuse a batch that would pass the budget."""
         if shots > self.remaining:
             raise BudgetExhausted(
                 f"This batch needs {shots:,} shots, but {max(self.remaining, 0):,} of the budget "
                 f"of {self.budget:,} are left. Raise budget, or lower shots."
             )
+
+    def charge(self, shots: int, circuits: int, copies: int) -> None:
+        """Count a batch that is about to be sent, or refuse it."""
+        self.check(shots)
         self.shots += shots
         self.circuits += circuits
         self.copies += copies
+
+    def refund(self, shots: int, circuits: int, copies: int) -> None:
+        """Take back what was counted but never reached the device."""
+        self.shots -= shots
+        self.circuits -= circuits
+        self.copies -= copies

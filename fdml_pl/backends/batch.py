@@ -1,0 +1,92 @@
+"""The programs that stand for a batch of circuits, and the way back from their outcomes."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fdml_pl.backends import readout, zero_noise
+from fdml_pl.backends.circuit import Circuit, Scores, mean_and_variance
+from fdml_pl.backends.lowering import Lowering
+from fdml_pl.backends.outcome import Outcome
+from fdml_pl.backends.profile import Limits, Profile
+from fdml_pl.backends.program import Program
+
+
+@dataclass(frozen=True, slots=True)
+class Run:
+    """One program, as its circuit's index, its noise scale, its shots and its result's weight."""
+
+    circuit: int
+    scale: int
+    shots: int | None
+    weight: float
+
+
+class Batch:
+    """Circuits stretched for extrapolation and split at the limit on shots, then calibrations."""
+
+    def __init__(self, circuits: Sequence[Circuit], profile: Profile) -> None:
+        self.circuits = circuits
+        mitigation, limits = profile.mitigation, profile.limits
+        scales = list(zip(mitigation.noise_scales, zero_noise.weights(mitigation), strict=True))
+        self.runs = [
+            Run(index, scale, shots, weight * share)
+            for index, circuit in enumerate(circuits)
+            for scale, weight in scales
+            for shots, share in _split(circuit.shots, limits)
+        ]
+        shots = sum(run.shots or 0 for run in self.runs)
+        self._calibrations = 2 if mitigation.readout and circuits else 0
+        wanted = min(readout.calibration_shots(shots), _most_shots(limits))
+        self._calibration_shots = max(int(wanted), limits.least_shots) if shots else None
+        #: What is sent in all.
+        self.size = len(self.runs) + self._calibrations
+        self.shots = shots + self._calibrations * (self._calibration_shots or 0)
+        self.copies = sum(circuits[run.circuit].copies * (run.shots or 0) for run in self.runs)
+
+    def programs(self, lowered: Sequence[Program], lowering: Lowering) -> list[Program]:
+        """What is sent, given each circuit's own program."""
+        stretched = {
+            (index, scale): zero_noise.stretched(lowered[index], scale, lowering)
+            for index, scale in {(run.circuit, run.scale) for run in self.runs}
+        }
+        programs = [
+            replace(stretched[run.circuit, run.scale], shots=run.shots) for run in self.runs
+        ]
+        if self._calibrations:
+            programs += readout.calibrations(lowered, lowering, self._calibration_shots)
+        return programs
+
+    def scores(self, outcomes: Sequence[Outcome]) -> Scores:
+        """Each circuit's mean score and its errors, from the outcomes of :meth:`programs`."""
+        means, variances = np.zeros((2, len(self.circuits)))
+        calibration, sources = None, 0
+        if self._calibrations:
+            calibration = readout.Calibration(outcomes[-2], outcomes[-1], self._calibration_shots)
+            sources = 2 * len(outcomes[-1].qubits)
+        shared = np.zeros((len(self.circuits), sources))
+        for run, outcome in zip(self.runs, outcomes[: len(self.runs)], strict=True):
+            scores = self.circuits[run.circuit].scores
+            if calibration is not None:
+                shared[run.circuit] += run.weight * calibration.errors(scores, outcome)
+                scores = calibration.corrected(scores, outcome.qubits)
+            mean, variance = mean_and_variance(outcome.frequencies(), scores, run.shots)
+            means[run.circuit] += run.weight * mean
+            variances[run.circuit] += run.weight**2 * variance
+        return Scores(means, variances, shared)
+
+
+def _most_shots(limits: Limits) -> float:
+    return min(limits.shots or math.inf, limits.batch_shots or math.inf)
+
+
+def _split(shots: int | None, limits: Limits) -> list[tuple[int | None, float]]:
+    """Nearly equal numbers of shots that the device accepts, each with its share."""
+    if shots is None:
+        return [(None, 1.0)]
+    count = max(1, math.ceil(shots / _most_shots(limits)))
+    pieces = [max((shots + k) // count, limits.least_shots) for k in range(count)]
+    total = sum(pieces)
+    return [(piece, piece / total) for piece in pieces]

@@ -1,0 +1,61 @@
+"""Refuse what a device can't run, before anything is sent."""
+
+from collections.abc import Sequence
+
+from fdml_pl.backends.circuit import Circuit
+from fdml_pl.backends.counting import count_gates
+from fdml_pl.backends.errors import PastLimitsError
+from fdml_pl.backends.families import Speed
+from fdml_pl.backends.profile import Profile
+from fdml_pl.backends.program import Program, count_resets
+
+_SHORTER = "Use fewer DME or Trotter steps, a looser accuracy or a higher temperature"
+_SPECTRAL = 'device="fdml.spectral" simulates these circuits without their gates'
+_GATES_PER_RESET = 10  # a simulator samples and collapses the state
+
+
+def check_width(
+    circuit: Circuit, width: int, most: int | None, profile: Profile, reset: str
+) -> None:
+    """Raise PastLimitsError if ``width`` wires are more than ``most``."""
+    if most is None or width <= most:
+        return
+    advice = "Use a protocol with fewer control qubits, or a larger device."
+    if circuit.readout.copies and reset == "none":
+        cause = "without shots" if profile.reset != "none" else "on this device"
+        advice = (
+            f"A wire can't be reset {cause}, so each of DME's {circuit.readout.copies} copies takes "
+            'fresh wires. Use fewer DME steps, or a device that resets, such as "default.mixed" '
+            'or "fdml.spectral".'
+        )
+    raise PastLimitsError(
+        f"device: the circuit needs {width} qubits, but {profile.name} allows {most}. {advice}"
+    )
+
+
+def check_length(programs: Sequence[Program], profile: Profile, speed: Speed | None) -> None:
+    """Raise PastLimitsError if a program has too many gates, or a simulator would take too long."""
+    limits, scales = profile.limits, profile.mitigation.noise_scales
+    counts = [count_gates(program.nodes) for program in programs]
+    longest = max(counts, default=0) * scales[-1]
+    if limits.gates is not None and longest > limits.gates:
+        raise PastLimitsError(
+            f"device: the circuit has {longest:,} gates, but {profile.name} allows "
+            f"{limits.gates:,}. {_SHORTER}; {_SPECTRAL}."
+        )
+    if speed is None or limits.minutes is None:
+        return
+    seconds, per_shot = 0.0, False
+    for program, gates in zip(programs, counts, strict=True):
+        if profile.reset != "channel" and (resets := count_resets(program.nodes)):
+            gates, per_shot = (gates + _GATES_PER_RESET * resets) * (program.shots or 1), True
+        seconds += (
+            sum(scales) * gates * (speed.gate + speed.amplitude * speed.growth**program.width)
+        )
+    if seconds > 60 * limits.minutes:
+        cause = ', since resets make each shot a simulation of its own (unlike on "default.mixed")'
+        raise PastLimitsError(
+            f"device: {profile.name} would take roughly {seconds / 60:,.0f} minutes over these "
+            f"circuits{cause if per_shot else ''}. {_SHORTER}, or a profile with limits.minutes "
+            f"above {limits.minutes}; {_SPECTRAL}."
+        )

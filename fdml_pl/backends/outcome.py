@@ -1,0 +1,46 @@
+"""What a device returns for one program."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from fdml_pl.operators import Array
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Outcome:
+    """Rows of bits that were read on the device's own ``qubits``, and the share that each had."""
+
+    qubits: tuple[Hashable, ...]
+    bits: Array
+    shares: Array
+
+    @staticmethod
+    def from_frequencies(qubits: Sequence[Hashable], frequencies: Any) -> "Outcome":
+        """From the frequency of every outcome, with the first qubit as the top bit."""
+        shares = np.asarray(frequencies, dtype=float).ravel()
+        return Outcome(tuple(qubits), _all_rows(len(qubits)), shares)
+
+    @staticmethod
+    def from_shots(qubits: Sequence[Hashable], bits: Array) -> "Outcome":
+        """From one row of bits for each shot."""
+        return Outcome(
+            tuple(qubits), np.asarray(bits, dtype=int), np.full(len(bits), 1 / len(bits))
+        )
+
+    def frequencies(self) -> Array:
+        """The frequency of every outcome, with the first qubit as the top bit."""
+        count = len(self.qubits)
+        return np.bincount(self.bits @ 2 ** np.arange(count)[::-1], self.shares, 2**count)
+
+    def share_of_ones(self, qubit: Hashable) -> float:
+        """How often one qubit read 1."""
+        return float(self.shares @ self.bits[:, self.qubits.index(qubit)])
+
+
+@lru_cache(maxsize=8)
+def _all_rows(count: int) -> Array:
+    return np.arange(2**count)[:, None] >> np.arange(count)[::-1] & 1

@@ -1,0 +1,1 @@
+"""One class for each way of getting circuits onto a device. ``families.py`` says which is used."""

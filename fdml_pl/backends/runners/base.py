@@ -1,0 +1,157 @@
+"""The interface of a runner, and what the runners that send gates share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+
+from fdml_pl.backends.batch import Batch
+from fdml_pl.backends.catalogue import blank_arguments
+from fdml_pl.backends.circuit import Circuit, Scores
+from fdml_pl.backends.families import family_of
+from fdml_pl.backends.ledger import Ledger
+from fdml_pl.backends.limits import check_length, check_width
+from fdml_pl.backends.lowering import Lowering
+from fdml_pl.backends.outcome import Outcome
+from fdml_pl.backends.profile import COMMON_BASIS, Profile
+from fdml_pl.backends.program import Program
+from fdml_pl.errors import InputError, install_command
+
+
+class Runner(ABC):
+    """Sends circuits to the user's device, or to one that it opens from the profile."""
+
+    def __init__(self, profile: Profile, device: Any = None) -> None:
+        self.owns_device = device is None
+        self._device = device
+        self.profile = profile if device is None else self.adapted(profile, device)
+
+    def adapted(self, profile: Profile, device: Any) -> Profile:
+        """The family's profile, corrected by what a device that the user made says of itself."""
+        return profile
+
+    def device(self, width: int = 1) -> Any:
+        """A device with at least ``width`` wires. Opening a cloud device connects."""
+        if self.owns_device and (self._device is None or _too_narrow(self._device, width)):
+            self._device = self._opened(width)
+        return self._device
+
+    def open(self, width: int) -> Any:
+        """A new device from the profile."""
+        return qp.device(self.profile.device, **self.profile.arguments)
+
+    def seed(self) -> int | None:
+        """A number that the seed of the user's device decides, if it has one."""
+        return None
+
+    def reset(self, shots: int | None) -> str:
+        """How circuits reuse a wire. Only a channel does so without sampling."""
+        return self.profile.reset if shots or self.profile.reset == "channel" else "none"
+
+    def width(self, circuit: Circuit) -> int:
+        """The wires that a circuit takes."""
+        return Lowering.to(COMMON_BASIS).width(circuit)
+
+    @abstractmethod
+    def check(self, circuits: Sequence[Circuit]) -> None:
+        """Raise PastLimitsError unless the device can run these."""
+
+    @abstractmethod
+    def tapes(self, circuits: Sequence[Circuit]) -> list[Any]:
+        """The tapes that :meth:`run` would send."""
+
+    @abstractmethod
+    def run(self, circuits: Sequence[Circuit], rng: np.random.Generator, ledger: Ledger) -> Scores:
+        """Charge the ledger, and run the circuits as one batch."""
+
+    def _opened(self, width: int) -> Any:
+        profile, extra = self.profile, family_of(self.profile.device).extra
+        if profile.device not in qp.plugin_devices and extra:
+            raise ImportError(f"{profile.name} needs an extra: run {install_command(extra[0])}.")
+        if blank := blank_arguments(profile):
+            raise InputError(
+                f"device: {profile.name} doesn't say which machine to use. Copy its profile (see "
+                f"`fdml devices`), fill in arguments.{blank[0]}, and pass the copy's path."
+            )
+        try:
+            return self.open(width)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"device: {profile.device} refused the arguments of {profile.name}: {error}"
+            ) from error
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_device": None} if self.owns_device else self.__dict__
+
+
+class GateRunner(Runner):
+    """A runner that lowers circuits to gates, and mitigates as its profile says."""
+
+    def adapted(self, profile: Profile, device: Any) -> Profile:
+        if device.wires is None:
+            return profile
+        # Wires that were counted out for a circuit leave none to purify a state with.
+        mixed_states = "ensemble" if profile.mixed_states == "purify" else profile.mixed_states
+        limits = replace(profile.limits, qubits=len(device.wires))
+        return replace(profile, mixed_states=mixed_states, limits=limits)
+
+    @abstractmethod
+    def execute(self, programs: Sequence[Program], seed: int, ledger: Ledger) -> list[Outcome]:
+        """Run programs that the ledger has been charged for."""
+
+    def gives_exact_results(self) -> bool:
+        """Whether the device can run without shots."""
+        return True
+
+    @property
+    def labels(self) -> Sequence[Hashable] | None:
+        """The wires of the user's device, if it has any."""
+        return None if self.owns_device or self._device.wires is None else self._device.wires.labels
+
+    @property
+    def lowering(self) -> Lowering:
+        """The lowering to this device's gates."""
+        profile = self.profile
+        if profile.mitigation.extrapolates:  # only gates can be run backwards
+            return Lowering.to(profile.basis or COMMON_BASIS)
+        return Lowering.to(profile.basis, profile.mixed_states == "matrix")
+
+    def width(self, circuit: Circuit) -> int:
+        return self.lowering.width(circuit)
+
+    def check(self, circuits: Sequence[Circuit]) -> None:
+        self._checked(circuits)
+
+    def tapes(self, circuits: Sequence[Circuit]) -> list[Any]:
+        programs = Batch(circuits, self.profile).programs(self._checked(circuits), self.lowering)
+        return [program.tape(self.labels) for program in programs]
+
+    def run(self, circuits: Sequence[Circuit], rng: np.random.Generator, ledger: Ledger) -> Scores:
+        if not self.gives_exact_results() and any(circuit.shots is None for circuit in circuits):
+            raise InputError(
+                f"shots is None, but {self.profile.name} only samples. Give a number of shots, or "
+                'use a simulator such as "lightning.qubit" for exact probabilities.'
+            )
+        batch = Batch(circuits, self.profile)
+        programs = batch.programs(self._checked(circuits), self.lowering)
+        ledger.check(batch.shots)
+        self.device(max(program.width for program in programs))
+        ledger.charge(batch.shots, batch.size, batch.copies)
+        return batch.scores(self.execute(programs, int(rng.integers(2**63)), ledger))
+
+    def _checked(self, circuits: Sequence[Circuit]) -> list[Program]:
+        profile, lowering = self.profile, self.lowering
+        if circuits:
+            widest = max(circuits, key=lowering.width)
+            reset = self.reset(widest.shots)
+            check_width(widest, lowering.width(widest), profile.limits.qubits, profile, reset)
+        programs = [lowering.program(circuit) for circuit in circuits]
+        check_length(programs, profile, family_of(profile.device).speed)
+        return programs
+
+
+def _too_narrow(device: Any, width: int) -> bool:
+    return device.wires is not None and len(device.wires) < width

@@ -1,0 +1,94 @@
+"""Any PennyLane device, through its own ``execute``."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+
+from fdml_pl.backends.jobs import groups
+from fdml_pl.backends.ledger import Ledger
+from fdml_pl.backends.outcome import Outcome
+from fdml_pl.backends.program import Program
+from fdml_pl.backends.retry import with_retries
+from fdml_pl.backends.runners.base import GateRunner
+
+
+class PluginRunner(GateRunner):
+    """Sends tapes in groups of equal shots, since plugins misread unequal ones."""
+
+    def open(self, width: int) -> Any:
+        return qp.device(self.profile.device, wires=width, **self.profile.arguments)
+
+    def seed(self) -> int | None:
+        generator = _generator(self.device())
+        return None if generator is None else int(generator.integers(2**63))
+
+    def groups(self, programs: Sequence[Program]) -> list[list[int]]:
+        """The indices of the programs that go to the device together."""
+        return groups(programs, self.profile.limits, equal_shots=True)
+
+    def frequencies(self, programs: Sequence[Program], seed: int) -> Sequence[Any]:
+        """Run one group."""
+        tapes = [program.tape(self.labels) for program in programs]
+        with seeded(self.device(), seed):
+            return qp.execute(tapes, self.device(), diff_method=None, cache=False)
+
+    def execute(self, programs: Sequence[Program], seed: int, ledger: Ledger) -> list[Outcome]:
+        outcomes = {}
+        for number, group in enumerate(self.groups(programs)):
+            members = [programs[index] for index in group]
+            own_seed = int(np.random.SeedSequence([seed, number]).generate_state(1, np.uint64)[0])
+            results = with_retries(partial(self.frequencies, members, own_seed), self._is_transient)
+            for index, frequencies in zip(group, results, strict=True):
+                outcomes[index] = Outcome.from_frequencies(programs[index].outputs, frequencies)
+        return [outcomes[index] for index in range(len(programs))]
+
+    def _is_transient(self, error: Exception) -> bool:
+        # A plugin gives no job id, so after any later fault a paid job may be running already.
+        passing = ConnectionRefusedError if self.profile.paid else ConnectionError | TimeoutError
+        return isinstance(error, passing)
+
+
+class ResamplingRunner(PluginRunner):
+    """For a simulator that takes no seed: it gives probabilities, and shots are drawn from them."""
+
+    def groups(self, programs: Sequence[Program]) -> list[list[int]]:
+        return groups(programs, self.profile.limits, equal_shots=False)
+
+    def frequencies(self, programs: Sequence[Program], seed: int) -> Sequence[Any]:
+        exact = super().frequencies([replace(program, shots=None) for program in programs], seed)
+        return resampled(exact, programs, seed)
+
+
+def resampled(distributions: Sequence[Any], programs: Sequence[Program], seed: int) -> list[Any]:
+    """The frequencies of each program's shots, drawn from its distribution."""
+    rng, frequencies = np.random.default_rng(seed), []
+    for distribution, program in zip(distributions, programs, strict=True):
+        exact = np.clip(np.ravel(distribution), 0, None)
+        shots = program.shots
+        frequencies.append(rng.multinomial(shots, exact / exact.sum()) / shots if shots else exact)
+    return frequencies
+
+
+@contextmanager
+def seeded(device: Any, seed: int) -> Iterator[None]:
+    """Let ``seed`` decide a device's samples for a while, and then put its generator back."""
+    generator = _generator(device)
+    if generator is None:
+        yield
+        return
+    bits = generator.bit_generator
+    own, bits.state = bits.state, type(bits)(seed).state
+    try:
+        yield
+    finally:
+        bits.state = own
+
+
+def _generator(device: Any) -> np.random.Generator | None:
+    generator = device.setup_execution_config().device_options.get("rng")
+    return generator if isinstance(generator, np.random.Generator) else None

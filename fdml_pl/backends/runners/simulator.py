@@ -1,0 +1,86 @@
+"""PennyLane's own simulators, with as little as possible between the gates and the kernels."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+
+from fdml_pl.backends.fusion import fused
+from fdml_pl.backends.jobs import groups
+from fdml_pl.backends.profile import COMMON_BASIS, Profile
+from fdml_pl.backends.program import Loop, Nodes, Program, count_resets
+from fdml_pl.backends.runners.plugin import PluginRunner, seeded
+from fdml_pl.circuits.reset import Reset
+
+_MOST_FUSED_WIDTH = 12  # on more wires, a kernel's time outweighs Python's
+
+
+class SimulatorRunner(PluginRunner):
+    """A device that takes any number of wires and unequal shots."""
+
+    def adapted(self, profile: Profile, device: Any) -> Profile:
+        profile = super().adapted(profile, device)
+        # A transformed device, such as one from qp.add_noise, must meet real gates, one by one.
+        is_plain = type(device) is qp.plugin_devices[profile.device].load()
+        return profile if is_plain else replace(profile, basis=COMMON_BASIS)
+
+    def open(self, width: int) -> Any:
+        return qp.device(self.profile.device, seed=0, **self.profile.arguments)
+
+    def groups(self, programs: Sequence[Program]) -> list[list[int]]:
+        return groups(programs, self.profile.limits, equal_shots=False)
+
+    def _directly(self, programs: Sequence[Program], seed: int) -> Sequence[Any]:
+        """Skip the device's preprocessing, which has nothing left to do."""
+        device = self.device()
+        with seeded(device, seed), qp.QueuingManager.stop_recording():
+            return device.execute([program.tape(self.labels) for program in programs])
+
+
+class StateVectorRunner(SimulatorRunner):
+    """``lightning.qubit`` and ``default.qubit``, where a reset makes each shot a simulation."""
+
+    def frequencies(self, programs: Sequence[Program], seed: int) -> Sequence[Any]:
+        if self.profile.basis:
+            return super().frequencies(programs, seed)
+        per_shot = any(count_resets(program.nodes) for program in programs)
+        programs = [
+            replace(program, nodes=fused(program.nodes, everywhere=per_shot))
+            if program.width <= _MOST_FUSED_WIDTH
+            else program
+            for program in programs
+        ]
+        return super().frequencies(programs, seed) if per_shot else self._directly(programs, seed)
+
+
+class DensityMatrixRunner(SimulatorRunner):
+    """``default.mixed``, where every gate is costly."""
+
+    def frequencies(self, programs: Sequence[Program], seed: int) -> Sequence[Any]:
+        if self.profile.basis:
+            return super().frequencies(programs, seed)
+        with qp.QueuingManager.stop_recording():
+            programs = [
+                replace(program, nodes=_joint_resets(fused(program.nodes, everywhere=True)))
+                for program in programs
+            ]
+        return self._directly(programs, seed)
+
+
+def _joint_resets(nodes: Nodes) -> Nodes:
+    """Replace each stretch of resets by one partial trace, which is faster than their channels."""
+    joined: list[Any] = []
+    for kind, stretch in itertools.groupby(nodes, key=type):
+        if kind is Reset:
+            wires = sorted({node.wires[0] for node in stretch})
+            ground = np.zeros((2 ** len(wires),) * 2, dtype=complex)
+            ground[0, 0] = 1
+            joined.append(qp.QubitDensityMatrix(ground, wires))
+        elif kind is Loop:
+            joined += [Loop(_joint_resets(loop.body), loop.times) for loop in stretch]
+        else:
+            joined += stretch
+    return tuple(joined)

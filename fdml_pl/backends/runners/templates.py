@@ -1,0 +1,37 @@
+"""A device that understands this package's templates, and needs no gates."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fdml_pl.backends.circuit import Circuit, Scores, plain_scores, template_tapes
+from fdml_pl.backends.ledger import Ledger
+from fdml_pl.backends.runners.base import Runner
+
+
+class TemplateRunner(Runner):
+    """Sends the templates whole, to a device that samples from its attribute ``rng``."""
+
+    def seed(self) -> int | None:
+        return int(self.device().rng.integers(2**63))
+
+    def check(self, circuits: Sequence[Circuit]) -> None:
+        """Depth costs such a device nothing, and it refuses for itself what it can't hold."""
+
+    def tapes(self, circuits: Sequence[Circuit]) -> list[Any]:
+        return template_tapes(circuits)
+
+    def run(self, circuits: Sequence[Circuit], rng: np.random.Generator, ledger: Ledger) -> Scores:
+        shots = copies = 0
+        for circuit in circuits:
+            if circuit.shots:
+                shots += circuit.shots
+                copies += circuit.shots * circuit.copies
+        ledger.charge(shots, len(circuits), copies)
+        device = self.device()
+        own, device.rng = device.rng, rng
+        try:
+            return plain_scores(circuits, device.execute(template_tapes(circuits)))
+        finally:
+            device.rng = own
