@@ -28,5 +28,6 @@ def __getattr__(name: str) -> Any:
         for layer in _LAYERS:
             module = importlib.import_module(f"fdml_pl.{layer}")
             if name in getattr(module, "__all__", ()):
-                return getattr(module, name)
+                found = getattr(module, name)
+                return getattr(found, name, found)
     raise AttributeError(f"module 'fdml_pl' has no attribute {name!r}")

@@ -98,6 +98,6 @@ def _decode(value: Any) -> Any:
     if "$array" in value:
         kind = value["dtype"]
         types = {"b": bool, "i": int, "u": int, "f": float, "c": float, "U": str, "O": object}
-        flat = np.array(_decode(value["$array"]), dtype=types[kind])
+        flat: Any = np.array(_decode(value["$array"]), dtype=types[kind])
         return (flat.view(complex) if kind == "c" else flat).reshape(value["shape"])
     return {key: _decode(item) for key, item in value.items()}

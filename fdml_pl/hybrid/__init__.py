@@ -10,6 +10,7 @@ from fdml_pl.hybrid.objective import DualObjective
 from fdml_pl.hybrid.presets import paper_settings
 from fdml_pl.hybrid.run import Iterate, Run
 from fdml_pl.hybrid.schedules import AdaptiveShots, GeometricSchedule, PowerSchedule
+from fdml_pl.hybrid.sweep import Sweep, sweep
 
 __all__ = [
     "AdaptiveShots",
@@ -21,8 +22,10 @@ __all__ = [
     "NewtonOptimizer",
     "PowerSchedule",
     "Run",
+    "Sweep",
     "hoeffding_shots",
     "learn",
     "learning_cost",
     "paper_settings",
+    "sweep",
 ]

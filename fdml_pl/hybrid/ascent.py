@@ -59,10 +59,7 @@ class Ascent(Task[Iterate]):
             self._scheduled_temperature(0)
 
     def identity(self) -> Iterator[Any]:
-        problem = self.dual.problem
-        yield from (problem.q, problem.is_inequality, problem.offset)
-        for operator in (problem.H, *problem.Q):
-            yield from operator.identity()
+        return problem_identity(self.dual.problem)
 
     def settings(self) -> dict[str, str]:
         return {
@@ -151,3 +148,10 @@ class Ascent(Task[Iterate]):
         assert self._temperature is not None
         name = f"temperature at step {step}" if callable(self._temperature) else "temperature"
         return positive(scheduled(self._temperature, step), name)
+
+
+def problem_identity(problem: Problem) -> Iterator[Any]:
+    """What tells a problem from any other, for ``digest``."""
+    yield from (problem.q, problem.is_inequality, problem.offset)
+    for operator in (problem.H, *problem.Q):
+        yield from operator.identity()

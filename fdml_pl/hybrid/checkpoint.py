@@ -66,6 +66,16 @@ def described(setting: Any) -> str:
     return str(setting)
 
 
+def described_optimizer(optimizer: Any) -> str:
+    """An optimizer's class and settings, without what it remembers of earlier steps."""
+    settings = [
+        f"{name}={value}"
+        for name, value in vars(optimizer).items()
+        if isinstance(value, int | float | str) and not name.startswith("_")
+    ]
+    return f"{type(optimizer).__name__}({', '.join(settings)})"
+
+
 def optimizer_state(optimizer: Any) -> dict[str, Any]:
     """A copy of the optimizer's attributes, as plain data."""
 

@@ -105,15 +105,21 @@ def _strata(shots: int | None, times: int | None) -> int:
 
 
 def _stratum_edges(pair_edges: Array, strata: int) -> Array:
-    """Equal strata, moved so that each lies within one pair where there are enough of them."""
+    """Strata that each lie within one pair, or equal ones if there are too few for that."""
     if len(pair_edges) - 1 > strata:
         return np.linspace(0, 1, strata + 1)
     counts = share_out(strata, np.diff(pair_edges))
     pieces = [
-        np.linspace(low, high, count, endpoint=False)
+        low + (high - low) * _time_levels(count)
         for (low, high), count in zip(itertools.pairwise(pair_edges), counts, strict=True)
     ]
     return np.append(np.concatenate(pieces), 1.0)
+
+
+def _time_levels(strata: int) -> Array:
+    """Where strata start. In γ's tails they hold less mass, since it spans more time there."""
+    centred = np.linspace(-1, 1, strata, endpoint=False)
+    return (1 + np.sign(centred) * (1 - (1 - np.abs(centred)) ** min(2, 1 + strata / 32))) / 2
 
 
 def _terms(charge: Operator, engine: Engine, width: int) -> list[tuple[float, State]]:

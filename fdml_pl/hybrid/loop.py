@@ -172,12 +172,10 @@ class Loop(Generic[Record]):
         self._save()
 
     def _settings(self) -> dict[str, str]:
-        attributes = sorted(stored.optimizer_state(self._optimizer).items())
-        chosen = [f"{name}={value}" for name, value in attributes if not name.startswith("_")]
         return {
             **self._task.settings(),
             **stored.engine_settings(self._engine),
-            "optimizer": f"{type(self._optimizer).__name__}({', '.join(chosen)})",
+            "optimizer": stored.described_optimizer(self._optimizer),
             "stepsize": stored.described(self._stepsize),
         }
 

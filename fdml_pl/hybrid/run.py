@@ -4,15 +4,11 @@ import dataclasses
 from dataclasses import dataclass, field
 from typing import Any
 
-from fdml_pl.circuits.evolutions import DME, Exact, Trotter
+from fdml_pl.circuits.evolutions import Evolution
 from fdml_pl.circuits.protocols import PROTOCOLS
 from fdml_pl.hybrid.checkpoint import as_columns, from_columns
 from fdml_pl.hybrid.estimate import Estimate
 from fdml_pl.operators import Array
-
-_CHOICES: dict[str, type] = {
-    kind.__name__: kind for kind in (*PROTOCOLS.values(), Exact, Trotter, DME)
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,9 +93,10 @@ def run_content(run: Run) -> dict[str, Any]:
 
 def run_from_content(content: dict[str, Any]) -> Run:
     """The run that :func:`run_content` was given."""
-    parts = {name: part for name, part in content.items() if name != "history"}
-    estimates = {name: _estimate(part) for name, part in parts.items() if isinstance(part, dict)}
-    return Run(**parts | estimates, history=tuple(from_columns(Iterate, content["history"])))
+    parts = dict(content)
+    parts["history"] = tuple(from_columns(Iterate, content["history"]))
+    parts |= {name: _estimate(part) for name, part in parts.items() if isinstance(part, dict)}
+    return Run(**parts)
 
 
 def _estimate_content(estimate: Estimate) -> dict[str, Any]:
@@ -113,7 +110,8 @@ def _estimate_content(estimate: Estimate) -> dict[str, Any]:
 
 def _estimate(content: dict[str, Any]) -> Estimate:
     def choice(kind: str, **settings: Any) -> Any:
-        return _CHOICES[kind](**settings)
+        kinds: list[type] = [*PROTOCOLS.values(), *Evolution.__subclasses__()]
+        return next(known for known in kinds if known.__name__ == kind)(**settings)
 
     return Estimate(
         **{
