@@ -1,1 +1,46 @@
-""""""
+"""The ``fdml`` command. A subcommand imports PennyLane only if it runs circuits."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from fdml_pl import __version__
+from fdml_pl.cli.demo import demo
+from fdml_pl.cli.devices import devices
+from fdml_pl.cli.learn import cost, learn
+from fdml_pl.cli.solve import solve
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Exit codes: 0 an answer, 1 a failure, 2 bad input, 3 no convergence, 130 interrupted.",
+)
+for command in (demo, solve, learn, cost, devices):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"fdml-pl {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Optimal quantum measurements, certified classically or learned from circuits."""
+
+
+def main() -> None:
+    """Run the command line."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a legacy code page has no Greek
+    app(prog_name="fdml")

@@ -1,1 +1,10 @@
-""""""
+"""Figures of results. Each function draws on ``ax``, or on new axes, and returns them.
+
+They need matplotlib, from the ``plot`` extra.
+"""
+
+from fdml_pl.plots.curves import occupations, response, tradeoff
+from fdml_pl.plots.history import convergence
+from fdml_pl.plots.sweeps import sweep
+
+__all__ = ["convergence", "occupations", "response", "sweep", "tradeoff"]

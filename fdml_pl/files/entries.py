@@ -1,0 +1,164 @@
+"""The values of a problem file, turned into the arguments of a builder."""
+
+import cmath
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fdml_pl.errors import InputError
+from fdml_pl.files.document import FaultError, checked_keys
+from fdml_pl.files.literals import number
+from fdml_pl.files.matrix_file import read_array
+from fdml_pl.files.pauli_text import PauliText, parse_pauli
+from fdml_pl.files.qubits import Mixture
+from fdml_pl.operators import Array
+
+MOST_COPIES = 10_000
+_FORMS = ("file", "pauli", "matrix", "ket", "weights", "states")
+_FILE_NAME = re.compile(r"\.[A-Za-z]{3,4}$|^\.{0,2}[/\\]|^[A-Za-z_]\w+[/\\]")
+
+
+class Entries:
+    """Reads each kind of value. A method takes the value, and its name for messages."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._files: dict[Path, Array] = {}
+
+    def number(self, value: Any, name: str) -> complex:
+        """A finite number, which may be written as a string."""
+        found = number(value) if isinstance(value, str) else value
+        if type(found) is int and abs(found) < 1e300:
+            return found
+        if not isinstance(found, float | complex) or not cmath.isfinite(found):
+            raise FaultError(
+                name,
+                f"{value!r:.40} is not a finite number. Write it out with a decimal point, as in "
+                '0.5 or "0.5-0.5j": nothing is evaluated.',
+            )
+        return found
+
+    def copies(self, value: Any, name: str) -> complex:
+        """A number within the limit on copies."""
+        copies = self.number(value, name)
+        if copies.real > MOST_COPIES:
+            raise FaultError(name, f"a file may ask for {MOST_COPIES} at most, not {value}.")
+        return copies
+
+    def flag(self, value: Any, name: str) -> bool:
+        """True or false."""
+        if not isinstance(value, bool):
+            raise FaultError(name, f"write true or false with no quotes, not {value!r:.40}.")
+        return value
+
+    def array(self, value: Any, name: str) -> Any:
+        """A number, a list of numbers, a list of rows, or the name of a file of them."""
+        if isinstance(value, str) and number(value) is None:
+            return self._file(value, name)
+        if not isinstance(value, list):
+            return self.number(value, name)
+        if not value or not all(isinstance(row, list) for row in value):
+            return np.array(self._row(value, name))
+        for index, row in enumerate(value):
+            if len(row) != len(value[0]):
+                cause = f"it has {len(row)} entries, but the first row has {len(value[0])}."
+                raise FaultError(f"{name}[{index}]", f"{cause} Make the rows equally long.")
+        return np.array([self._row(row, f"{name}[{index}]") for index, row in enumerate(value)])
+
+    def operator(self, value: Any, name: str) -> Array | PauliText | Mixture:
+        """A state or an operator: inline numbers, a Pauli sum, a file or a combination."""
+        if isinstance(value, list):
+            return self.array(value, name)
+        if isinstance(value, dict):
+            return self._named_form(value, name)
+        if not isinstance(value, str) or not value.strip():
+            raise FaultError(
+                name, f"{value!r:.40} is no list of numbers, Pauli sum or file name. Give one."
+            )
+        exists = os.path.isfile(self._path(value))
+        if _FILE_NAME.search(value.strip()):
+            return self._file(value, name)
+        try:
+            terms = self._pauli(value, name)
+        except FaultError:
+            if exists:
+                return self._file(value, name)
+            raise
+        if exists:
+            raise FaultError(
+                name,
+                f"{value!r} is both a Pauli sum and a file. Write {{ pauli = {value!r} }} or "
+                f"{{ file = {value!r} }}.",
+            )
+        return terms
+
+    def operators(self, value: Any, name: str) -> list[Any]:
+        """A list of states, or a .npy file whose first index counts them."""
+        if isinstance(value, str) and value.strip().lower().endswith(".npy"):
+            return list(self._file(value, name))
+        if not isinstance(value, list):
+            raise FaultError(name, "this is a list of states. Put even a single one in [ ].")
+        return [self.operator(item, f"{name}[{index}]") for index, item in enumerate(value)]
+
+    def constraints(self, value: Any, name: str) -> list[Any]:
+        """Tables with an operator and a value, or pairs of them."""
+        pairs = []
+        for index, item in enumerate(value if isinstance(value, list) else [value]):
+            label = f"{name}[{index}]"
+            if isinstance(item, dict):
+                aliases = {"target": "value", "matrix": "operator"}
+                table = checked_keys(item, ("operator", "value"), aliases, label)
+                item = [table[key] for key in ("operator", "value") if key in table]
+            if not isinstance(item, list) or len(item) != 2:
+                raise FaultError(
+                    label,
+                    f'a constraint needs an operator and a value: {name} = [["Z", 0.5]], or a '
+                    f"table [[{name}]] with the keys operator and value.",
+                )
+            operator = self.operator(item[0], f"{label}.operator")
+            pairs.append([operator, self.number(item[1], f"{label}.value")])
+        return pairs
+
+    def _named_form(self, value: dict[str, Any], name: str) -> Array | PauliText | Mixture:
+        table = checked_keys(value, _FORMS, {"path": "file"}, name)
+        match table:
+            case {"weights": weights, "states": states} if len(table) == 2:
+                weights = self.array(weights, f"{name}.weights")
+                return Mixture(weights, self.operators(states, f"{name}.states"))
+            case {"file": str(file)} if len(table) == 1:
+                return self._file(file, name)
+            case {"pauli": str(text)} if len(table) == 1:
+                return self._pauli(text, name)
+            case {"matrix": list(rows)} | {"ket": list(rows)} if len(table) == 1:
+                return self.array(rows, name)
+        raise FaultError(
+            name,
+            'give just one of file = "…", pauli = "…", matrix = […] and ket = […], or else '
+            "weights and states.",
+        )
+
+    def _row(self, values: list[Any], name: str) -> list[complex]:
+        return [1.0 * self.number(value, f"{name}[{index}]") for index, value in enumerate(values)]
+
+    def _pauli(self, text: str, name: str) -> PauliText:
+        try:
+            return parse_pauli(text)
+        except InputError as error:
+            raise FaultError(name, error) from None
+
+    def _path(self, written: str) -> Path:
+        return self._folder / written.strip().replace("\\", "/")
+
+    def _file(self, written: str, name: str) -> Array:
+        if not written.strip().isprintable():
+            raise FaultError(name, f"{written!r:.60} is no file name. Write / in place of \\.")
+        path = self._path(written)
+        if path not in self._files:
+            try:
+                self._files[path] = read_array(path)
+            except InputError as error:
+                raise FaultError(name, error) from None
+        return self._files[path]

@@ -1,0 +1,126 @@
+"""Settling which qubits a file's Pauli sums act on, once all of its operators are known."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from fdml_pl.errors import InputError
+from fdml_pl.files.document import FaultError
+from fdml_pl.files.pauli_text import PauliText
+from fdml_pl.operators import Combination, SparseOperator
+from fdml_pl.operators.checks import whole_number
+from fdml_pl.operators.wired import wire_labels
+from fdml_pl.thermal.memory import require_dense
+
+MOST_QUBITS = 256
+
+Wires = tuple[Hashable, ...]
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """The arguments of a ``Combination``, whose states may be Pauli sums."""
+
+    weights: Any
+    states: list[Any]
+
+
+class Space:
+    """What the operators of one file act on.
+
+    Args:
+        operators: the file's operators, in lists nested to any depth.
+        qubits: the value of the key ``qubits``, if there is one.
+        wires: the value of the key ``wires``, if there is one.
+    """
+
+    def __init__(self, operators: list[Any], qubits: Any, wires: Any) -> None:
+        leaves = list(_leaves(operators))
+        sizes = [len(leaf) for leaf in leaves if isinstance(leaf, np.ndarray) and leaf.ndim]
+        sums = [leaf for leaf in leaves if isinstance(leaf, PauliText)]
+        self.wires = _declared(qubits, wires)
+        self._dense = 0
+        self._dim = sizes[0] if sizes else None
+        if self.wires and sizes and (sizes[0] - 1).bit_length() != len(self.wires):
+            raise FaultError(
+                "qubits" if wires is None else "wires",
+                f"{len(self.wires)} qubit(s) don't fit a matrix or ket of dimension {sizes[0]}.",
+            )
+        if self.wires is None and sums:
+            self.wires = _numbered(_implied_qubits(sums, self._dim))
+
+    def settled(self, value: Any, name: str, is_state: bool) -> Any:
+        """``value``, with each Pauli sum and mixture in it made an operator."""
+        if isinstance(value, list):
+            return [self.settled(item, f"{name}[{i}]", is_state) for i, item in enumerate(value)]
+        if not isinstance(value, PauliText | Mixture):
+            return value
+        if isinstance(value, Mixture):
+            value = Mixture(value.weights, self.settled(value.states, f"{name}.states", True))
+        try:
+            if isinstance(value, Mixture):
+                return Combination(value.weights, value.states)
+            return self._operator(value, is_state)
+        except InputError as error:
+            raise FaultError(name, error) from None
+
+    def _operator(self, text: PauliText, is_state: bool) -> Any:
+        wires = self.wires or ()
+        operator: Any = text.on(wires)
+        if self._dim not in (None, operator.dim):
+            if text.wires or text.lengths:
+                raise InputError(
+                    f"a Pauli sum acts on qubits, but the problem has dimension {self._dim}. Give "
+                    "it as a matrix."
+                )
+            weight = sum(weight for weight, _ in text.terms)
+            operator = SparseOperator(weight * scipy.sparse.eye_array(self._dim))
+        if is_state:  # a state is checked, and kept, as a matrix
+            self._dense += 1
+            require_dense(operator.dim, self._dense + 4, "this state")
+        return operator
+
+
+def _leaves(value: Any) -> Iterator[Any]:
+    if isinstance(value, list | Mixture):
+        for item in value.states if isinstance(value, Mixture) else value:
+            yield from _leaves(item)
+    else:
+        yield value
+
+
+def _declared(qubits: Any, wires: Any) -> Wires | None:
+    if wires is None:
+        return None if qubits is None else _numbered(whole_number(qubits, "qubits"))
+    if not isinstance(wires, list) or not all(type(wire) in (int, str) for wire in wires):
+        raise FaultError(
+            "wires", 'give a list, as in [0, 2] or ["a", "b"]. For a count, use qubits.'
+        )
+    if qubits not in (None, len(wires)) or not 0 < len(wires) <= MOST_QUBITS:
+        raise FaultError("wires", f"name each qubit once, and from 1 to {MOST_QUBITS} of them.")
+    return wire_labels(wires, "wires")
+
+
+def _numbered(qubits: int) -> Wires:
+    if qubits > MOST_QUBITS:
+        raise FaultError("qubits", f"a file may use {MOST_QUBITS} at most, not {qubits:.6g}.")
+    return tuple(range(qubits))
+
+
+def _implied_qubits(sums: list[PauliText], dim: int | None) -> int:
+    if dim is not None:
+        return max(1, (dim - 1).bit_length())
+    if lengths := [length for text in sums for length in text.lengths]:
+        return max(lengths)
+    used = {wire for text in sums for wire in text.wires}
+    # An idle qubit doubles every trace, so whether it exists is not for us to guess.
+    if not used or used != set(range(len(used))):
+        raise FaultError(
+            "",
+            f"the Pauli sums act on the wires {sorted(used, key=str)}, which doesn't settle the "
+            "qubits. Add their number as qubits = …, or list them in order as wires = […].",
+        )
+    return len(used)

@@ -1,0 +1,81 @@
+"""Saving results, and loading them again whole."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from fdml_pl import storage
+from fdml_pl.errors import InputError
+from fdml_pl.solver import Solution, Step, Tradeoff
+
+VERSION = 1
+
+Content = dict[str, Any]
+
+
+class _Codec(NamedTuple):
+    write: Callable[[Any], Content]
+    read: Callable[[Content], Any]
+
+
+def save(result: Any, path: storage.PathLike) -> None:
+    """Store what ``solve``, ``tradeoff``, ``learn`` or ``sweep`` returned, as versioned JSON.
+
+    The file is replaced in one step, so a crash leaves the old one whole.
+
+    >>> import fdml_pl as fd, tempfile
+    >>> solution = fd.solve(fd.symmetric_test([1, 0], [0.6, 0.8]))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     fd.save(solution, f"{folder}/test.json")
+    ...     fd.load_result(f"{folder}/test.json").value == solution.value
+    True
+    """
+    storage.write(path, "result", VERSION, _content(result))
+
+
+def load_result(path: storage.PathLike) -> Any:
+    """The result that :func:`save` stored. A damaged or edited file is refused."""
+    _, content = storage.read(path, "result", VERSION)
+    try:
+        return _result(content)
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(
+            f"{path} holds a result that this release can't rebuild. Upgrade fdml-pl."
+        ) from error
+
+
+def _content(result: Any) -> Content:
+    kind = type(result).__name__
+    if kind not in _CODECS or not type(result).__module__.startswith("fdml_pl."):
+        raise InputError(
+            f"result must be a {' or '.join(_CODECS)}, not a {kind}. Call save(result, path)."
+        )
+    return {"type": kind, "fields": _CODECS[kind].write(result)}
+
+
+def _result(content: Content) -> Any:
+    return _CODECS[content["type"]].read(content["fields"])
+
+
+def _write_solution(solution: Solution) -> Content:
+    # The dimension of many copies has more digits than JSON's readers take.
+    history = [vars(step) for step in solution.history]
+    return vars(solution) | {"dim": hex(solution.dim), "history": history}
+
+
+def _read_solution(fields: Content) -> Solution:
+    history = tuple(Step(**step) for step in fields["history"])
+    return Solution(**fields | {"dim": int(fields["dim"], 16), "history": history})
+
+
+def _runs() -> Any:
+    """Imported late, so that a classical result needs no PennyLane."""
+    from fdml_pl.hybrid import run
+
+    return run
+
+
+_CODECS = {
+    "Solution": _Codec(_write_solution, _read_solution),
+    "Tradeoff": _Codec(vars, lambda fields: Tradeoff(**fields)),
+    "Run": _Codec(lambda run: _runs().run_content(run), lambda f: _runs().run_from_content(f)),
+}

@@ -1,0 +1,160 @@
+"""A matrix or a vector from a table of text, without its titles and labels."""
+
+import cmath
+import re
+from pathlib import Path
+
+import numpy as np
+
+from fdml_pl.files.cells import Row, split
+from fdml_pl.files.literals import number
+from fdml_pl.files.text import refusal
+from fdml_pl.operators import Array
+
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,][0-9]{3})+")
+_LABEL = re.compile(r"(?![-+.,0-9#(\ufffd]).*[^\W\d]|(?!#).*[^\W\d]{3}|[|<⟨]", re.DOTALL)
+_CORNERS = ("", "index", "row")
+
+
+def parse_table(text: str, path: Path) -> Array:
+    """The numbers in CSV or white-space text. A lone row or column gives a vector."""
+    rows, separator = split(text, path)
+    titles, rows = _without_titles(rows)
+    heading = [cell.lower() for cell in titles[-1].cells] if titles else []
+    rows = _without_row_labels(_rectangle(_without_notes(rows, heading), path), heading)
+    _check_decimal_marks(rows, separator, path)
+    table = np.array([_values(row, path) for row in rows])
+
+    height, width = table.shape
+    if width == 2 and re.fullmatch(r"re(al)?( part)? im(ag|aginary)?( part)?", " ".join(heading)):
+        return table[:, 0] + 1j * table[:, 1]
+    if height == width + 1 > 2 and _counts(rows[0].cells):  # pandas numbers its columns
+        return table[1:]
+    if height == width:
+        return table
+    if 1 not in table.shape:
+        raise refusal(
+            path,
+            rows[-1].line,
+            f"the table ends with {height} rows of {width} entries, but a matrix is square and a "
+            "ket is one row or column. Check for a missing row, and for decimal commas.",
+        )
+    return table.ravel()
+
+
+def _number(cell: str) -> complex | None:
+    return number(cell.replace(",", "."))
+
+
+def _is_label(cell: str) -> bool:
+    """Text that is no number, nor a damaged one."""
+    return _number(cell) is None and bool(_LABEL.match(cell[:200]))
+
+
+def _counts(cells: list[str]) -> bool:
+    return any(cells == [str(i + start) for i in range(len(cells))] for start in (0, 1))
+
+
+def _filled(row: Row) -> list[str]:
+    return [cell for cell in row.cells if cell]
+
+
+def _without_titles(rows: list[Row]) -> tuple[list[Row], list[Row]]:
+    last = _filled(rows[-1])
+    labelled = len(last) > 1 and _is_label(last[0]) and not _is_label(last[1])
+    width = len(last) - labelled
+    start = 0
+    while start < len(rows) - 1 and _is_title(rows[start], rows[-1], width, len(rows) - start - 1):
+        start += 1
+    return rows[:start], rows[start:]
+
+
+def _is_title(row: Row, last: Row, width: int, rows_below: int) -> bool:
+    cells, labelled = _filled(row), width < len(_filled(last))
+    corner = row.cells[0].lower() in _CORNERS and last.cells[0] != ""
+    if corner and _counts(row.cells[1:]) and rows_below > 1:
+        return True
+    if not any(map(_is_label, cells)):
+        return False
+    if all(_number(cell) is None for cell in cells):
+        return True
+    # Words beside numbers may be a damaged row. They are a title only if no row is missing then.
+    if labelled and len(cells) == width + 1 and not any(map(_is_label, cells[1:])):
+        return False
+    is_sentence = _is_label(cells[0]) and len(cells) > 2
+    return rows_below > 1 and (rows_below >= width > 1 or (width == 1 and is_sentence))
+
+
+def _without_notes(rows: list[Row], heading: list[str]) -> list[Row]:
+    """The rows, without a last column that has a heading and holds only words."""
+    last = len(heading) - 1
+    notes = [cell for row in rows for cell in row.cells[last:] if cell]
+    if last > 0 and all(map(_is_label, notes)) and all(any(row.cells[:last]) for row in rows):
+        return [Row(line, cells[:last]) for line, cells in rows]
+    return rows
+
+
+def _rectangle(rows: list[Row], path: Path) -> list[Row]:
+    """The rows, without columns that are empty throughout."""
+    used = sorted({column for row in rows for column, cell in enumerate(row.cells) if cell})
+    if not used:
+        raise refusal(path, rows[0].line, "its cells are empty. Give one number in each.")
+    columns = range(used[0], used[-1] + 1)
+    for row in rows:
+        if len(_filled(row)) == len(columns):
+            continue
+        if len(row.cells) > used[-1]:
+            column = next(column for column in columns if not row.cells[column])
+            raise refusal(path, row.line, f"column {column + 1} is empty. Write 0 for a zero.")
+        longest = max(rows, key=lambda other: len(other.cells))
+        raise refusal(
+            path,
+            row.line,
+            f"{' '.join(_filled(row))[:40]!r} has {len(_filled(row))} entries, but line "
+            f"{longest.line} has {len(_filled(longest))}. Make the rows equally long, and start a "
+            "remark with #.",
+        )
+    return [Row(line, cells[columns.start : columns.stop]) for line, cells in rows]
+
+
+def _without_row_labels(rows: list[Row], heading: list[str]) -> list[Row]:
+    first, width = [row.cells[0] for row in rows], len(rows[0].cells)
+    has_corner = len(heading) == width and heading[0] in _CORNERS
+    numbered = _counts(first) and (has_corner or (bool(heading) and width == len(rows) + 1))
+    if width > 1 and len(rows) > 1 and (numbered or all(map(_is_label, first))):
+        return [Row(line, cells[1:]) for line, cells in rows]
+    return rows
+
+
+def _check_decimal_marks(rows: list[Row], separator: str, path: Path) -> None:
+    """Refuse a point or a comma that may be grouping thousands."""
+    usual, other = ",." if separator == ";" else ".,"
+    unusual = [(line, cell) for line, cells in rows for cell in cells if other in cell]
+    unusual = [(line, cell) for line, cell in unusual if not _is_label(cell)]
+    if not unusual:
+        return
+    line, cell = unusual[0]
+    marked = [cell for row in rows for cell in row.cells if usual in cell]
+    doubtful = any(_GROUPED.fullmatch(cell) for row in rows for cell in row.cells)
+    if marked and (doubtful or separator == " " or usual in cell):
+        cause = f"{cell[:40]!r} has a {other!r}, but the file also has numbers with a {usual!r}."
+    elif all(_GROUPED.fullmatch(cell) for _, cell in unusual):
+        cause = f"the {other!r} in {cell[:40]!r} may mark decimals or thousands."
+    else:
+        return
+    raise refusal(path, line, f"{cause} Mark decimals with {usual!r}, and don't group thousands.")
+
+
+def _values(row: Row, path: Path) -> list[complex]:
+    values = []
+    for column, cell in enumerate(row.cells, start=1):
+        value = _number(cell)
+        if value is None or not cmath.isfinite(value):
+            raise refusal(
+                path,
+                row.line,
+                f"entry {column} is {cell[:40]!r}, which is not a finite number. Write entries "
+                "like 0.5 or 0.5-0.5i, and start a remark with #.",
+            )
+        values.append(value)
+    return values

@@ -1,0 +1,99 @@
+"""Opening what people save: the one place that decides on encodings and line ends."""
+
+import codecs
+import difflib
+import io
+import stat
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from fdml_pl.errors import InputError
+from fdml_pl.thermal.memory import require_memory
+
+_MARKS = {  # UTF-32 comes first, since its mark starts like that of UTF-16
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_BINARY = {
+    b"PK\x03\x04": "a workbook or another zip archive",
+    b"\xd0\xcf\x11\xe0": "a workbook",
+    b"MATLAB 5.0": "a MAT-file",
+    b"MATLAB 7.3": "a MAT-file",
+    b"\x93NUMPY": "a NumPy array",
+}
+# Editors and web pages leave these behind. None can change a number's value.
+_TYPOGRAPHY = str.maketrans("\u00a0\u202f\u2009", "   ", "\ufeff\u200b\x1a")
+_BYTES_A_CHARACTER = 64  # once split into Python strings and numbers
+
+
+def refusal(path: Path, line: int | None, cause: object) -> InputError:
+    """The error for a fault in a file."""
+    return InputError(f"{path}, line {line}: {cause}" if line else f"{path}: {cause}")
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, if any is near."""
+    folded = {name.lower(): name for name in known}
+    nearest = difflib.get_close_matches(word[:100].lower(), folded, n=1, cutoff=0.5)
+    return f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[io.BufferedReader]:
+    """An ordinary file, open for reading bytes."""
+    try:
+        if not stat.S_ISREG(path.stat().st_mode):
+            raise InputError(f"{path} is a folder or a device. Name an ordinary file.")
+        file = path.open("rb")
+    except FileNotFoundError:
+        raise InputError(f"{path} doesn't exist.{_similar_file(path)}") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} can't be read: {getattr(error, 'strerror', error)}.") from error
+    with file:
+        yield file
+
+
+def decoded(stream: Any) -> io.TextIOWrapper:
+    """The text of a binary stream that can ``peek``, with every line ending in a line feed."""
+    start = stream.peek(4)[:4]
+    marked = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
+    zeros = [byte == 0 for byte in start[:2]]
+    unmarked = "utf-16-be" if zeros == [True, False] else "utf-8-sig"
+    unmarked = "utf-16-le" if zeros == [False, True] else unmarked
+    # Numbers and keys are ASCII, so a legacy code page can only garble titles and comments.
+    return io.TextIOWrapper(stream, encoding=marked or unmarked, errors="replace")
+
+
+def plain(text: str) -> str:
+    """``text`` with ordinary spaces, and without invisible marks."""
+    return text.translate(_TYPOGRAPHY)
+
+
+def read_text(path: Path, most_bytes: int, remedy: str) -> str:
+    """The whole of a text file. ``remedy`` says what to do about one that is too large."""
+    with opened(path) as file:
+        for start, kind in _BINARY.items():
+            if file.peek(len(start)).startswith(start):
+                raise InputError(f"{path} is {kind}, not text. A matrix is read from CSV or .npy.")
+        size = path.stat().st_size
+        if size > most_bytes:
+            raise InputError(
+                f"{path} holds {size / 2**20:.1f} MiB, but the limit for such a file is "
+                f"{most_bytes // 2**20} MiB. {remedy}"
+            )
+        require_memory(_BYTES_A_CHARACTER * size, f"Reading {path}", remedy)
+        text = plain(decoded(file).read(most_bytes)).rstrip("\0")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file. Save it as text, in UTF-8.")
+    return text
+
+
+def _similar_file(path: Path) -> str:
+    try:
+        return suggestion(path.name, [other.name for other in path.parent.iterdir()])
+    except OSError:
+        return ""
