@@ -42,7 +42,7 @@ class Cost:
         circuits: how many are sent.
         two_qubit_gates: the most in any one circuit, before routing.
         depth: that of the deepest circuit.
-        copies: the copies of states that all the shots consume.
+        copies: the copies of states that all the shots consume, or one run without shots.
         shots: the shots of all the circuits.
     """
 
@@ -119,8 +119,7 @@ class Backend:
             two_qubit_gates=stretch
             * max((count_two_qubit_gates(p.nodes) for p in programs), default=0),
             depth=stretch * max((depth(p.nodes, p.width) for p in programs), default=0),
-            # Without shots, a circuit is counted as run once.
-            copies=batch.copies or sum(circuit.copies for circuit in circuits),
+            copies=batch.copies,
             shots=batch.shots,
         )
 

@@ -44,7 +44,8 @@ class Batch:
         #: What is sent in all.
         self.size = len(self.runs) + self._calibrations
         self.shots = shots + self._calibrations * (self._calibration_shots or 0)
-        self.copies = sum(circuits[run.circuit].copies * (run.shots or 0) for run in self.runs)
+        # Without shots, a circuit counts as run once.
+        self.copies = sum(circuits[run.circuit].copies * (run.shots or 1) for run in self.runs)
 
     def programs(self, lowered: Sequence[Program], lowering: Lowering) -> list[Program]:
         """What is sent, given each circuit's own program."""
@@ -61,20 +62,23 @@ class Batch:
 
     def scores(self, outcomes: Sequence[Outcome]) -> Scores:
         """Each circuit's mean score and its errors, from the outcomes of :meth:`programs`."""
-        means, variances = np.zeros((2, len(self.circuits)))
+        starts = np.cumsum([0, *(len(circuit.rows) for circuit in self.circuits)])
+        means, variances = np.zeros((2, starts[-1]))
         calibration, sources = None, 0
         if self._calibrations:
             calibration = readout.Calibration(outcomes[-2], outcomes[-1], self._calibration_shots)
             sources = 2 * len(outcomes[-1].qubits)
-        shared = np.zeros((len(self.circuits), sources))
+        shared = np.zeros((starts[-1], sources))
         for run, outcome in zip(self.runs, outcomes[: len(self.runs)], strict=True):
-            scores = self.circuits[run.circuit].scores
-            if calibration is not None:
-                shared[run.circuit] += run.weight * calibration.errors(scores, outcome)
-                scores = calibration.corrected(scores, outcome.qubits)
-            mean, variance = mean_and_variance(outcome.frequencies(), scores, run.shots)
-            means[run.circuit] += run.weight * mean
-            variances[run.circuit] += run.weight**2 * variance
+            frequencies = outcome.frequencies()
+            for row, scores in enumerate(self.circuits[run.circuit].rows, starts[run.circuit]):
+                if calibration is not None:
+                    scores = calibration.corrected(scores, outcome.qubits)
+                    errors = calibration.errors(scores, frequencies, outcome.qubits)
+                    shared[row] += run.weight * errors
+                mean, variance = mean_and_variance(frequencies, scores, run.shots)
+                means[row] += run.weight * mean
+                variances[row] += run.weight**2 * variance
         return Scores(means, variances, shared)
 
 

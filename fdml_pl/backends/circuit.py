@@ -24,13 +24,19 @@ class Read(Template):
 class Circuit:
     """Prepare ``states`` on the readout's inputs, run it, and average a score over its outcomes.
 
-    ``scores`` has one number for each outcome, with the first output as the top bit.
+    ``scores`` has one number for each outcome, with the first output as the top bit. With several
+    rows of those, the circuit has a result for each row, all from the same shots.
     """
 
     readout: Readout
     states: tuple[State, ...]
     scores: Array
     shots: int | None
+
+    @property
+    def rows(self) -> Sequence[Array]:
+        """The rows of scores."""
+        return (self.scores,) if self.scores.ndim == 1 else tuple(self.scores)
 
     @property
     def copies(self) -> int:
@@ -40,10 +46,10 @@ class Circuit:
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Scores:
-    """For each circuit of a batch, the mean score and that mean's own sampling variance.
+    """For each row of scores in a batch, the mean score and that mean's own sampling variance.
 
-    ``shared`` has a row for each circuit and a column for each source of unit variance that
-    circuits have in common, such as a calibration.
+    ``shared`` has such a row too, and a column for each source of unit variance that circuits
+    have in common, such as a calibration.
     """
 
     means: Array
@@ -84,11 +90,12 @@ def plain_scores(circuits: Sequence[Circuit], frequencies: Sequence[Array]) -> S
     """The scores of a batch that was run with no mitigation."""
     means, variances = np.transpose(
         [
-            mean_and_variance(outcomes, circuit.scores, circuit.shots)
+            mean_and_variance(outcomes, scores, circuit.shots)
             for circuit, outcomes in zip(circuits, frequencies, strict=True)
+            for scores in circuit.rows
         ]
     )
-    return Scores(means, variances, np.zeros((len(circuits), 0)))
+    return Scores(means, variances, np.zeros((len(means), 0)))
 
 
 @lru_cache(maxsize=256)

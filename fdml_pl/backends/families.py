@@ -6,6 +6,8 @@ from typing import Any
 
 from fdml_pl.backends.profile import COMMON_BASIS, Limits, Profile
 
+_ANY_PLUGIN = Limits(gates=10**6)
+
 
 @dataclass(frozen=True)
 class Speed:
@@ -26,7 +28,7 @@ class Family:
     resets: tuple[str, ...] = ("none", "measure")
     mixed_states: tuple[str, ...] = ("ensemble", "purify")
     basis: tuple[str, ...] = COMMON_BASIS
-    limits: Limits = Limits(gates=10**6)
+    limits: Limits = _ANY_PLUGIN
     speed: Speed | None = None
     protocol: str | None = None
     #: False where a vendor's compiler picks the qubits and undoes folded gates, unseen.
@@ -86,9 +88,9 @@ FAMILIES = {
     ),
     "qiskit.aer": Family(
         runner="aer.AerRunner",
-        resets=("prepare", "none"),
+        resets=("none",),
         limits=Limits(qubits=28, gates=200_000, shots=10**6, minutes=60),
-        speed=Speed(1e-6, 1e-9),
+        speed=Speed(1e-3, 1e-9),
         extra=_QISKIT,
     ),
     "qiskit.remote": Family(

@@ -1,4 +1,4 @@
-"""The two kinds of gates that circuits are lowered to: a device's few, or a simulator's matrices."""
+"""What circuits are lowered to: a device's few gates, or a simulator's matrices."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ _FAST_GATES = {
     "MultiRZ",
     "PauliRot",
 }
-_FAST_GATES |= {"CNOT", "CZ", "SWAP", "CSWAP", "Toffoli", "CRX", "CRY", "CRZ"}
+_FAST_GATES |= {"CNOT", "CZ", "IsingZZ", "SWAP", "CSWAP", "Toffoli", "CRX", "CRY", "CRZ"}
 _FAST_GATES |= {"ControlledPhaseShift", *(f"C({name})" for name in _ROTATIONS)}
 _MOST_MATRIX_WIRES = 7
 _MOST_MULTIPLEXER_WIRES = 10  # its decomposition is as long as its matrix is wide

@@ -24,9 +24,9 @@ def check_width(
     if circuit.readout.copies and reset == "none":
         cause = "without shots" if profile.reset != "none" else "on this device"
         advice = (
-            f"A wire can't be reset {cause}, so each of DME's {circuit.readout.copies} copies takes "
-            'fresh wires. Use fewer DME steps, or a device that resets, such as "default.mixed" '
-            'or "fdml.spectral".'
+            f"A wire can't be reset {cause}, so each of DME's {circuit.readout.copies} copies "
+            "takes fresh wires. Use fewer DME steps, or a device that resets, such as "
+            '"default.mixed" or "fdml.spectral".'
         )
     raise PastLimitsError(
         f"device: the circuit needs {width} qubits, but {profile.name} allows {most}. {advice}"

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,14 +14,15 @@ class Outcome:
     """Rows of bits that were read on the device's own ``qubits``, and the share that each had."""
 
     qubits: tuple[Hashable, ...]
-    bits: Array
+    #: None for every row in order, with the first qubit as the top bit.
+    bits: Array | None
     shares: Array
 
     @staticmethod
     def from_frequencies(qubits: Sequence[Hashable], frequencies: Any) -> "Outcome":
         """From the frequency of every outcome, with the first qubit as the top bit."""
         shares = np.asarray(frequencies, dtype=float).ravel()
-        return Outcome(tuple(qubits), _all_rows(len(qubits)), shares)
+        return Outcome(tuple(qubits), None, shares)
 
     @staticmethod
     def from_shots(qubits: Sequence[Hashable], bits: Array) -> "Outcome":
@@ -33,14 +33,14 @@ class Outcome:
 
     def frequencies(self) -> Array:
         """The frequency of every outcome, with the first qubit as the top bit."""
+        if self.bits is None:
+            return self.shares
         count = len(self.qubits)
         return np.bincount(self.bits @ 2 ** np.arange(count)[::-1], self.shares, 2**count)
 
     def share_of_ones(self, qubit: Hashable) -> float:
         """How often one qubit read 1."""
-        return float(self.shares @ self.bits[:, self.qubits.index(qubit)])
-
-
-@lru_cache(maxsize=8)
-def _all_rows(count: int) -> Array:
-    return np.arange(2**count)[:, None] >> np.arange(count)[::-1] & 1
+        column = self.qubits.index(qubit)
+        if self.bits is None:
+            return float(self.shares.reshape(2**column, 2, -1)[:, 1].sum())
+        return float(self.shares @ self.bits[:, column])

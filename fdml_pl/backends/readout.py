@@ -1,7 +1,6 @@
 """Readout mitigation: undo each physical qubit's bit flips, as two calibrations measured them."""
 
 from collections.abc import Hashable, Sequence
-from functools import reduce
 
 import numpy as np
 import pennylane as qp
@@ -56,18 +55,21 @@ class Calibration:
 
     def corrected(self, scores: Array, qubits: Sequence[Hashable]) -> Array:
         """Scores whose mean over misread outcomes is that of ``scores`` over the true ones."""
-        return scores @ reduce(np.kron, self._inverses[self._places(qubits)])
+        for position, qubit in enumerate(qubits):
+            scores = _times(scores, self._inverses[self._qubits.index(qubit)], position)
+        return scores
 
-    def errors(self, scores: Array, outcome: Outcome) -> Array:
-        """How far the corrected mean moves with one standard error in each rate."""
-        places, frequencies = self._places(outcome.qubits), outcome.frequencies()
+    def errors(self, corrected: Array, frequencies: Array, qubits: Sequence[Hashable]) -> Array:
+        """How far the mean of corrected scores moves with one standard error in each rate."""
         slopes = np.zeros_like(self._stderrs)
-        for position, place in enumerate(places):
-            factors, inverse = list(self._inverses[places]), self._inverses[place]
+        for position, qubit in enumerate(qubits):
+            place = self._qubits.index(qubit)
             for bit in (0, 1):
-                factors[position] = -inverse @ _BY_FLIP[bit] @ inverse
-                slopes[place, bit] = scores @ reduce(np.kron, factors) @ frequencies
+                change = -_BY_FLIP[bit] @ self._inverses[place]  # d(C⁻¹) = −C⁻¹ dC C⁻¹
+                slopes[place, bit] = _times(corrected, change, position) @ frequencies
         return (slopes * self._stderrs).ravel()
 
-    def _places(self, qubits: Sequence[Hashable]) -> list[int]:
-        return [self._qubits.index(qubit) for qubit in qubits]
+
+def _times(scores: Array, matrix: Array, position: int) -> Array:
+    """A row of scores, times a matrix on one of its qubits."""
+    return (matrix.T @ scores.reshape(2**position, 2, -1)).ravel()

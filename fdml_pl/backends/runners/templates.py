@@ -25,9 +25,8 @@ class TemplateRunner(Runner):
     def run(self, circuits: Sequence[Circuit], rng: np.random.Generator, ledger: Ledger) -> Scores:
         shots = copies = 0
         for circuit in circuits:
-            if circuit.shots:
-                shots += circuit.shots
-                copies += circuit.shots * circuit.copies
+            shots += circuit.shots or 0
+            copies += (circuit.shots or 1) * circuit.copies
         ledger.charge(shots, len(circuits), copies)
         device = self.device()
         own, device.rng = device.rng, rng

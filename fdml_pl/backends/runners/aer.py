@@ -1,0 +1,63 @@
+"""Qiskit's Aer simulator, through its plugin."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import pennylane as qp
+
+from fdml_pl.backends.program import Program
+from fdml_pl.backends.runners.plugin import PluginRunner, resampled
+
+#: Aer seeds a job's circuits this far apart, and the shots of a noisy circuit one apart.
+_SEED_STRIDE = 2113
+
+
+class AerRunner(PluginRunner):
+    """Seeds each job, and keeps Qiskit's compiler from resynthesising small rotations away."""
+
+    def seed(self) -> int | None:
+        return self.device().run_args.get("seed_simulator")
+
+    def gives_exact_results(self) -> bool:
+        return self.owns_device or _holds_state(self.device())
+
+    def groups(self, programs: Sequence[Program]) -> list[list[int]]:
+        together = super().groups(programs)
+        if getattr(self.device().backend.options, "noise_model", None) is None:
+            return together
+        return [
+            part
+            for group in together
+            for part in (
+                [[index] for index in group]
+                if (programs[group[0]].shots or 0) > _SEED_STRIDE
+                else [group]
+            )
+        ]
+
+    def frequencies(self, programs: Sequence[Program], seed: int) -> Sequence[Any]:
+        device = self.device()
+        if programs[0].shots is None and not _holds_state(device):
+            arguments = {**self.profile.arguments, "method": "statevector"}
+            device = qp.device(self.profile.device, wires=device.wires, **arguments)
+        if not _holds_state(device):
+            return self._send(device, programs, seed)
+        # The plugin would sample a state from NumPy's global generator.
+        exact = self._send(device, [replace(program, shots=None) for program in programs], seed)
+        return resampled(exact, programs, seed)
+
+    def _send(self, device: Any, programs: Sequence[Program], seed: int) -> Sequence[Any]:
+        plugin = device.target_device
+        own = plugin.run_args, plugin.transpile_args
+        plugin.run_args = {**own[0], "seed_simulator": seed % 2**31}
+        plugin.transpile_args = {"optimization_level": 0, **own[1]}
+        try:
+            tapes = [program.tape(self.labels) for program in programs]
+            return qp.execute(tapes, device, diff_method=None, cache=False)
+        finally:
+            plugin.run_args, plugin.transpile_args = own
+
+
+def _holds_state(device: Any) -> bool:
+    return device.backend.options.get("method") in ("statevector", "unitary")

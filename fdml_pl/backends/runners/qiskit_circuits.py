@@ -1,0 +1,69 @@
+"""Programs as Qiskit circuits on a machine's own qubits, and the way back from its results."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fdml_pl.backends.outcome import Outcome
+from fdml_pl.backends.program import Program
+from fdml_pl.backends.qasm import to_qasm
+from fdml_pl.errors import require
+
+
+def routed(programs: Sequence[Program], backend: Any, options: Mapping[str, Any]) -> list[Any]:
+    """Transpile a batch. Its calibrations act on the physical qubits that the rest is read on."""
+    qiskit, qasm2 = require("qiskit", "ibm"), require("qiskit.qasm2", "ibm")
+    # Above level 1, Qiskit resynthesises pairs of qubits and may drop tiny rotations.
+    options = {"optimization_level": 1, "seed_transpiler": 0, "num_processes": 1, **options}
+    placed: dict[str, Any] = {}
+
+    def place(program: Program) -> Any:
+        text, own = to_qasm(program), dict(options)
+        if text not in placed:
+            if program.original is not None:
+                layout = place(replace(program, nodes=program.original, original=None)).layout
+                own["initial_layout"] = layout and layout.initial_index_layout(filter_ancillas=True)
+            placed[text] = qiskit.transpile(qasm2.loads(text), backend, **own)
+        return placed[text]
+
+    measured = [program for program in programs if program.calibrates is None]
+    circuits = [_with_named_registers(place(program)) for program in measured]
+    read = sorted({_parsed(bits.name)[1] for circuit in circuits for bits in circuit.cregs})
+    for program in programs[len(circuits) :]:
+        calibration = qiskit.QuantumCircuit(len(read), len(read))
+        if program.calibrates:
+            calibration.x(calibration.qubits)
+        calibration.measure(calibration.qubits, calibration.clbits)
+        fixed = qiskit.transpile(calibration, backend, optimization_level=0, initial_layout=read)
+        circuits.append(_with_named_registers(fixed))
+    return circuits
+
+
+def outcome(result: Any) -> Outcome:
+    """One circuit's result. It says itself which qubits were read, as a resumed run needs."""
+    names = sorted(result.data, key=_parsed)
+    columns = [result.data[name].array[:, 0] for name in names]
+    return Outcome.from_shots([_parsed(name)[1] for name in names], np.column_stack(columns))
+
+
+def _with_named_registers(circuit: Any) -> Any:
+    """Give each bit a register whose name holds its position, and the qubit that it reads."""
+    qiskit = require("qiskit", "ibm")
+    named = qiskit.QuantumCircuit(*circuit.qregs)
+    for instruction in circuit.data:
+        if instruction.name == "measure":
+            bit, qubit = (
+                circuit.find_bit(wire).index for wire in (*instruction.clbits, *instruction.qubits)
+            )
+            register = qiskit.ClassicalRegister(1, f"c{bit}_q{qubit}")
+            named.add_register(register)
+            instruction = instruction.replace(clbits=register[:])
+        named.append(instruction)
+    return named
+
+
+def _parsed(register: str) -> tuple[int, int]:
+    position, qubit = register.removeprefix("c").split("_q")
+    return int(position), int(qubit)

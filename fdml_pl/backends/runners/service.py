@@ -1,0 +1,184 @@
+"""Jobs on a paid service: each is submitted once, recorded at once, and collected by its id."""
+
+import time
+import uuid
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from fdml_pl.backends.errors import JobError
+from fdml_pl.backends.ledger import Ledger
+from fdml_pl.backends.outcome import Outcome
+from fdml_pl.backends.program import Program, unroll
+from fdml_pl.backends.retry import with_retries
+from fdml_pl.backends.runners.base import GateRunner
+from fdml_pl.operators.digest import digest
+
+#: In the ledger, a job that is not submitted, and the start of the token of one that may be.
+_UNSENT, _IN_DOUBT = "", "?"
+_FIRST_POLL, _LONGEST_POLL = 0.5, 30.0
+
+
+class LostJobError(JobError):
+    """A job will never give a result, so a resumed run must submit it anew."""
+
+
+class ServiceRunner(GateRunner):
+    """A vendor supplies the calls to its SDK. None of them may retry a submission by itself."""
+
+    @abstractmethod
+    def groups(self, programs: Sequence[Program]) -> list[list[int]]:
+        """The indices of each job's programs."""
+
+    @abstractmethod
+    def translate(self, programs: Sequence[Program]) -> list[Any]:
+        """Each program of the batch as the SDK's own circuit."""
+
+    @abstractmethod
+    def submit(self, circuits: Sequence[Any], programs: Sequence[Program], token: str) -> str:
+        """Submit one job, marked with ``token``, and return its id."""
+
+    @abstractmethod
+    def recover(self, token: str) -> str | None:
+        """The id of a job whose submission got no answer, or None if it is safe to repeat that."""
+
+    @abstractmethod
+    def collect(self, job: str, programs: Sequence[Program], seed: int) -> list[Outcome] | None:
+        """The job's outcomes, or None while it waits or runs. A failure raises LostJobError."""
+
+    @abstractmethod
+    def is_transient(self, error: Exception) -> bool:
+        """Whether the same request may succeed later."""
+
+    def never_arrived(self, error: Exception) -> bool:
+        """Whether a transient fault shows that no job was made."""
+        return False
+
+    def gives_exact_results(self) -> bool:
+        return False
+
+    def execute(self, programs: Sequence[Program], seed: int, ledger: Ledger) -> list[Outcome]:
+        groups = self.groups(programs)
+        # The seed tells this batch from an equal one, and a resumed run draws it again.
+        key = digest([seed, self.profile.device, groups, *_identity(programs)])[:32]
+        ids = ledger.jobs.setdefault(key, [_UNSENT] * len(groups))
+        jobs = [[programs[index] for index in group] for group in groups]
+        try:
+            unsent = [number for number, job in enumerate(ids) if not _is_id(job)]
+            circuits = self.translate(programs) if unsent else []
+            for number in unsent:
+                own = [circuits[index] for index in groups[number]]
+                self._submit_once(own, jobs[number], _Record(ledger, ids, number))
+        except BaseException:
+            for job, members in zip(ids, jobs, strict=True):
+                for program in members if job == _UNSENT else ():
+                    shots = program.shots or 0
+                    ledger.refund(shots, 1, shots * program.copies)
+            raise
+        outcomes: dict[int, Outcome] = {}
+        for number, (group, members) in enumerate(zip(groups, jobs, strict=True)):
+            results = self._wait(_Record(ledger, ids, number), members, seed + number)
+            outcomes.update(zip(group, results, strict=True))
+        if ledger.save_jobs is None:
+            del ledger.jobs[key]
+        self.track(programs)
+        return [outcomes[index] for index in range(len(programs))]
+
+    def track(self, programs: Sequence[Program]) -> None:
+        """Tell ``qp.Tracker`` of a batch that went past the plugin's ``execute``."""
+        tracker = self.device().tracker
+        if tracker.active:
+            shots = sum(program.shots or 0 for program in programs)
+            tracker.update(batches=1, executions=len(programs), shots=shots)
+            tracker.record()
+
+    def _submit_once(
+        self, circuits: Sequence[Any], programs: Sequence[Program], record: "_Record"
+    ) -> None:
+        def attempt() -> str:
+            in_doubt = record.value != _UNSENT
+            if not in_doubt:  # stored first, in case this process dies before the answer comes
+                record.store(f"{_IN_DOUBT}fdml-{uuid.uuid4().hex}")
+            token = record.value.removeprefix(_IN_DOUBT)
+            if in_doubt and (found := self.recover(token)):
+                return found
+            try:
+                return self.submit(circuits, programs, token)
+            except Exception as error:
+                if not in_doubt and (not self.is_transient(error) or self.never_arrived(error)):
+                    record.store(_UNSENT)
+                raise
+
+        name = self.profile.name
+        try:
+            record.store(with_retries(attempt, self.is_transient))
+        except LostJobError:
+            record.store(_UNSENT)
+            raise
+        except Exception as error:
+            cause = "stayed out of reach" if self.is_transient(error) else "refused a job"
+            raise JobError(f"{name} {cause}: {error}") from error
+
+    def _wait(self, record: "_Record", programs: Sequence[Program], seed: int) -> list[Outcome]:
+        job, pause = record.value, _FIRST_POLL
+        try:
+            while True:
+                outcomes = with_retries(
+                    lambda: self.collect(job, programs, seed), self.is_transient
+                )
+                if outcomes is not None:
+                    return outcomes
+                time.sleep(pause)
+                pause = min(1.5 * pause, _LONGEST_POLL)
+        except LostJobError:
+            record.store(_UNSENT)
+            raise
+        except Exception as error:
+            raise JobError(
+                f"Job {job} on {self.profile.name} couldn't be collected. A run with a checkpoint "
+                f"will collect it when it is resumed. The cause: {error}"
+            ) from error
+
+
+class _Record:
+    """One job's entry in the ledger."""
+
+    def __init__(self, ledger: Ledger, ids: list[str], number: int) -> None:
+        self._ledger, self._ids, self._number = ledger, ids, number
+
+    @property
+    def value(self) -> str:
+        return self._ids[self._number]
+
+    def store(self, value: str) -> None:
+        self._ids[self._number] = value
+        if self._ledger.save_jobs is not None:
+            self._ledger.save_jobs()
+
+
+def ended(job: str, how: str) -> LostJobError:
+    """The error for a job that failed or was cancelled."""
+    return LostJobError(
+        f"Job {job} {how.rstrip('.')}. It was not submitted again, since that may be charged; "
+        "resuming the run will do so."
+    )
+
+
+def causes(error: BaseException | None) -> Iterator[BaseException]:
+    """An error, and those that an SDK wrapped in it."""
+    while error is not None:
+        yield error
+        error = error.__cause__ or error.__context__
+
+
+def _is_id(entry: str) -> bool:
+    return entry != _UNSENT and not entry.startswith(_IN_DOUBT)
+
+
+def _identity(programs: Sequence[Program]) -> Iterator[Any]:
+    for program in programs:
+        gates = unroll(program.nodes)
+        yield [program.shots, program.outputs, [(gate.name, gate.wires.labels) for gate in gates]]
+        yield np.array([float(angle) for gate in gates for angle in gate.data])
