@@ -1,0 +1,116 @@
+"""The outcome probability in operations that autograd and JAX differentiate, to any order.
+
+Derivatives through an eigendecomposition fail at repeated eigenvalues. Here
+M = (I − tanh(A/2T))/2 comes from the doubling formula tanh 2x = 2 tanh x/(1 + tanh² x), which needs
+only products and well-conditioned solves. It is as accurate as a diagonalisation.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+
+from fdml_pl.errors import InputError
+from fdml_pl.machines.terms import Terms
+from fdml_pl.operators import Array, Operator, as_state
+from fdml_pl.operators.checks import numeric_array, real_vector
+
+# tanh is ±1 to round-off past 20, and the Padé form below is exact to round-off up to 20/2¹¹.
+_FEWEST_DOUBLINGS = 11
+# Under jit the norm is unknown. These reach the ‖A‖/T at which round-off in A exceeds T.
+_MOST_DOUBLINGS = 54
+_TYPING_ERROR = 1e-3
+
+
+def probability(terms: Terms, theta: Any, temperature: float, state: Any, batch: bool) -> Any:
+    """Tr[Mρ] for a ket or a density matrix, or for each along the first axis of a batch."""
+    theta, state = _tensor(theta, "theta"), _tensor(state, "state")
+    if qp.math.shape(theta) != (len(terms),):
+        raise InputError(
+            f"theta must have {len(terms)} entries, but has shape {qp.math.shape(theta)}."
+        )
+    known = _known(theta)
+    reach = None if known is None else np.abs(real_vector(known, "theta", len(terms))) @ terms.norms
+    states, are_kets = _checked_states(state, terms.dim, batch)
+
+    like = qp.math.get_interface(theta, states)
+    theta, states = theta + 0j, states + 0j  # JAX warns of products that mix real and complex
+    half = qp.math.tensordot(theta, terms.matrices, axes=1, like=like) / (2 * temperature)
+    effect = (np.eye(terms.dim) - _tanh(half, None if reach is None else reach / temperature)) / 2
+    if are_kets:
+        images = qp.math.tensordot(states, effect, axes=[[1], [1]], like=like)
+        values = qp.math.sum(qp.math.conj(states) * images, axis=1)
+    else:
+        values = qp.math.tensordot(states, effect, axes=[[1, 2], [1, 0]], like=like)
+    return qp.math.real(values if batch else values[0])
+
+
+def _tanh(matrix: Any, reach: float | None) -> Any:
+    doublings = _MOST_DOUBLINGS
+    if reach is not None:
+        doublings = max(_FEWEST_DOUBLINGS, math.ceil(math.log2(1 + reach)))
+    identity = np.eye(qp.math.shape(matrix)[0])
+
+    def double(tanh: Any) -> Any:
+        return 2 * qp.math.linalg.solve(identity + tanh @ tanh, tanh)
+
+    small = matrix * 2.0**-doublings
+    square = small @ small
+    tanh = qp.math.linalg.solve(15 * identity + 6 * square, small @ (15 * identity + square))
+    if qp.math.is_abstract(tanh):  # only JAX traces, and a loop compiles faster than its unrolling
+        from jax.lax import fori_loop
+
+        return fori_loop(0, doublings, lambda _, value: double(value), tanh)
+    for _ in range(doublings):
+        tanh = double(tanh)
+    return tanh
+
+
+def _tensor(value: Any, name: str) -> Any:
+    """An array of whichever library made ``value``."""
+    if isinstance(value, Operator):
+        return as_state(value, name).matrix()
+    if hasattr(value, "dims"):  # QuTiP's and Qiskit's objects
+        return as_state(value, name).matrix()
+    if not isinstance(value, list | tuple):
+        return numeric_array(value, name) if qp.math.get_interface(value) == "numpy" else value
+    parts = [_tensor(item, name) for item in value]
+    if len({qp.math.shape(part) for part in parts}) != 1:
+        raise InputError(f"{name} must have entries of one shape, and at least one.")
+    return qp.math.stack(parts)
+
+
+def _known(tensor: Any) -> Array | None:
+    """The numbers in a tensor, unless it is being compiled."""
+    return None if qp.math.is_abstract(tensor) else np.asarray(qp.math.unwrap([tensor])[0])
+
+
+def _checked_states(state: Any, dim: int, batch: bool) -> tuple[Any, bool]:
+    """A batch, and whether it holds kets. Nothing is normalised, which would change derivatives."""
+    states = state if batch else state[None]
+    shape = qp.math.shape(states)[1:]
+    if shape not in ((dim,), (dim, 1), (dim, dim)):
+        raise InputError(
+            f"state has shape {qp.math.shape(state)}, but the terms have dimension {dim}. Give a "
+            "ket or a density matrix, or several along the first axis with batch=True."
+        )
+    are_kets = shape != (dim, dim)
+    states = qp.math.reshape(states, (-1, dim)) if are_kets else states
+    known = _known(states)
+    if known is None:
+        return states, are_kets
+    numeric_array(known, "state")
+    if are_kets:
+        defect = np.abs(np.linalg.norm(known, axis=1) - 1).max(initial=0)
+    else:
+        asymmetry = np.abs(known - known.conj().swapaxes(1, 2)).max(initial=0)
+        trace_error = np.abs(np.trace(known, axis1=1, axis2=2) - 1).max(initial=0)
+        defect = max(asymmetry, trace_error, -np.linalg.eigvalsh(known).min(initial=0))
+    if defect > _TYPING_ERROR:
+        kind = "a unit vector" if are_kets else "a density matrix"
+        raise InputError(
+            f"state is {defect:.3g} from being {kind}. Normalise it, or pass batch=True if its "
+            "rows are kets."
+        )
+    return states, are_kets

@@ -1,0 +1,74 @@
+"""The checked terms H_j of a machine, in the forms that its different uses need."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from fdml_pl.errors import InputError
+from fdml_pl.operators import Array, Operator, WeightedSum, as_operators
+from fdml_pl.operators.checks import sequence
+from fdml_pl.operators.wired import is_wired
+from fdml_pl.thermal.memory import require_dense
+
+_WORKING_MATRICES = 10
+_DENSEST_SPARSE_TABLE = 0.25
+
+
+class Terms:
+    """Operators on one space.
+
+    Args:
+        terms: operators in any form.
+        wires: which wire is which qubit.
+        state: a checked state on the same space, which settles wires that no term touches.
+    """
+
+    def __init__(self, terms: Any, wires: Any = None, state: Operator | None = None) -> None:
+        self._given, self._given_wires = sequence(terms, "terms"), wires
+        named = {f"terms[{j}]": term for j, term in enumerate(self._given)}
+        checked, self.wires = as_operators(named | ({"states": state} if state else {}), wires)
+        self.operators: Sequence[Operator] = tuple(checked[: len(named)])
+        self.dim = checked[0].dim
+        #: Bounds on the ‖H_j‖. Training measures θ_j in units of T/‖H_j‖.
+        self.norms = np.array([operator.norm_bound() for operator in self.operators])
+        if not self.norms.all():
+            raise InputError(f"terms[{self.norms.argmin()}] is zero. Leave it out.")
+
+    def __len__(self) -> int:
+        return len(self.operators)
+
+    def beside(self, state: Operator) -> "Terms":
+        """The terms on the space of a checked state."""
+        if state.dim == self.dim and not any(is_wired(term) for term in self._given):
+            return self
+        return Terms(self._given, self._given_wires, state)
+
+    def weighted(self, theta: Array) -> Operator:
+        """Σ θ_j H_j, with the structure of the terms."""
+        return WeightedSum(zip(theta, self.operators, strict=True))
+
+    @cached_property
+    def table(self) -> Any:
+        """Each H_j/‖H_j‖ flattened into a row, of a sparse matrix where that saves work."""
+        require_dense(self.dim, _WORKING_MATRICES, "terms: their sum")
+        rows = [
+            scipy.sparse.coo_array(_sparse_or_dense(operator) / norm).reshape((1, -1))
+            for operator, norm in zip(self.operators, self.norms, strict=True)
+        ]
+        table = scipy.sparse.vstack(rows, format="csr")
+        is_sparse = table.nnz < _DENSEST_SPARSE_TABLE * len(self) * self.dim**2
+        return table if is_sparse else table.toarray()
+
+    @cached_property
+    def matrices(self) -> Array:
+        """The H_j as one dense array."""
+        require_dense(self.dim, len(self) + _WORKING_MATRICES, "terms: each of them")
+        return np.array([operator.matrix() for operator in self.operators], dtype=complex)
+
+
+def _sparse_or_dense(operator: Operator) -> Any:
+    sparse = getattr(operator, "sparse", None)
+    return operator.matrix() if sparse is None else sparse
