@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import pennylane as qp
-
 from fdml_pl.circuits import planning
 from fdml_pl.circuits.evolutions import Evolution
 from fdml_pl.circuits.measurement import Measurement
@@ -12,7 +10,7 @@ from fdml_pl.circuits.reset import checked_reset
 from fdml_pl.circuits.template import Template
 from fdml_pl.errors import InputError, warn
 from fdml_pl.operators import as_operator
-from fdml_pl.operators.wired import is_wired, wire_labels
+from fdml_pl.operators.wired import wire_labels
 
 
 class Measure(Template):
@@ -80,13 +78,9 @@ class FermiDirac(Measure):
             return
         data, control, work = _distinct(wires, control_wires, work_wires)
         accuracy = planning.check_choices(protocol, evolution, accuracy)
-        _dequeue(A)
-        with qp.QueuingManager.stop_recording():
-            operator = as_operator(A, "A", data)
-            request = planning.request(
-                operator, temperature, evolution, accuracy, checked_reset(reset)
-            )
-            block = (protocol or Register()).on_control_qubits(len(control)).plan(request)
+        operator = as_operator(A, "A", data)
+        request = planning.request(operator, temperature, evolution, accuracy, checked_reset(reset))
+        block = (protocol or Register()).on_control_qubits(len(control)).plan(request)
         if len(block.series()[0]) > 1:
             raise InputError("evolution: extrapolation takes two circuits. Use it in an Estimator.")
         if len(control) != block.control_qubits:
@@ -127,10 +121,7 @@ class Deploy(Measure):
         data, control, _ = _distinct(wires, control_wires, ())
         if len(control) != 1:
             raise InputError(f"control_wires must be one wire, not {len(control)}.")
-        _dequeue(measurement)
-        with qp.QueuingManager.stop_recording():
-            block = planning.deployment(measurement, data)
-        super().__init__(block, [*control, *data])
+        super().__init__(planning.deployment(measurement, data), [*control, *data])
 
     @classmethod
     def _unflatten(cls, data: Any, metadata: Any) -> "Deploy":
@@ -141,13 +132,8 @@ class Deploy(Measure):
 def _distinct(wires: Any, control_wires: Any, work_wires: Any) -> list[tuple[Any, ...]]:
     named = {"wires": wires, "control_wires": control_wires, "work_wires": work_wires}
     groups = [wire_labels(value, name) for name, value in named.items()]
-    if not groups[1]:
-        raise InputError("control_wires is empty. Give at least one wire.")
+    for name, group in zip(("wires", "control_wires"), groups, strict=False):
+        if not group:
+            raise InputError(f"{name} is empty. Give at least one wire.")
     wire_labels([wire for group in groups for wire in group], ", ".join(named) + " together")
     return groups
-
-
-def _dequeue(operator: Any) -> None:
-    """An operator that is written inside a QNode would otherwise be applied as a gate."""
-    if is_wired(operator):
-        qp.QueuingManager.remove(operator)

@@ -27,7 +27,7 @@ def rung(ratio: float) -> float:
 def worst_error(response: Callable[[Array], Array], reach: float, bandwidth: float) -> float:
     """A bound on |response − f| over [−reach, reach], for frequencies up to ``bandwidth``."""
     reach *= 1 + 1e-10  # the slack that rung allows
-    energies = np.linspace(-reach, reach, 2 * math.ceil(4 * reach * max(bandwidth, 2.0)) + 33)
+    energies = np.linspace(-reach, reach, 2 * math.ceil(4 * reach * max(bandwidth, 2.0)) + 513)
     pieces = np.array_split(energies, 1 + len(energies) // 2048)
     errors = np.concatenate([response(piece) for piece in pieces]) - occupation(energies, 1.0)
     # Between samples a peak rises by at most an eighth of the second difference; allow twice that.

@@ -91,14 +91,17 @@ def _rule(wires: Wires, block: Block) -> None:
 
 
 class Repetition(Block):
-    """``body``, a list of gates on the wires 0, 1, …, run ``times`` times."""
+    """``body``, a list of gates on the wires ``labels`` (or 0, 1, …), run ``times`` times."""
 
-    def __init__(self, body: Sequence[Gate], size: int, times: int) -> None:
+    def __init__(self, body: Sequence[Gate], size: int, times: int, labels: Wires = ()) -> None:
         self._body, self.size, self.times = tuple(body), size, times
+        self._labels = list(labels or range(size))
 
     def once(self, wires: Wires) -> list[Gate]:
         """The gates of one round."""
-        wire_map = dict(enumerate(wires))
+        if list(wires) == self._labels:
+            return list(self._body)
+        wire_map = dict(zip(self._labels, wires, strict=True))
         return [gate.map_wires(wire_map) for gate in self._body]
 
     def gates(self, wires: Wires) -> list[Gate]:
@@ -106,7 +109,9 @@ class Repetition(Block):
 
     def identity(self) -> Iterator[Any]:
         yield self.times
-        for gate in self._body:
+        with qp.QueuingManager.stop_recording():
+            numbered = self.once(range(self.size))
+        for gate in numbered:
             yield from (gate.name, gate.wires.tolist(), str(gate.hyperparameters), *gate.data)
 
 
@@ -119,6 +124,4 @@ def repeat(body: Sequence[Gate], times: int) -> list[Gate]:
     if times <= 1 or not body:
         return list(body) * times
     wires = list(dict.fromkeys(wire for gate in body for wire in gate.wires))
-    numbering = {wire: index for index, wire in enumerate(wires)}
-    numbered = [gate.map_wires(numbering) for gate in body]
-    return [Repeat(Repetition(numbered, len(wires), times), wires)]
+    return [Repeat(Repetition(body, len(wires), times, wires), wires)]

@@ -1,5 +1,6 @@
 """A unitary matrix as a gate whose decomposition can be trusted."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,11 +24,31 @@ class CheckedUnitary(qp.QubitUnitary):
     def name(self) -> str:
         return "QubitUnitary"
 
+    def adjoint(self) -> "CheckedUnitary":
+        return CheckedUnitary(np.conj(self.data[0]).T, self.wires)
+
     @staticmethod
     def compute_decomposition(U: Array, wires: Wires) -> list[Gate]:
         with qp.QueuingManager.stop_recording():
             gates = _synthesise(np.asarray(U, dtype=complex), list(qp.wires.Wires(wires)))
         return [qp.apply(gate) for gate in gates] if qp.QueuingManager.recording() else gates
+
+
+def _resources(num_wires: int) -> dict[Any, int]:
+    if num_wires <= 2:
+        turns = 7 if num_wires == 2 else 1
+        return {qp.RZ: 2 * turns, qp.RY: turns, qp.CNOT: turns // 2, qp.GlobalPhase: 1}
+    select = partial(qp.resource_rep, qp.SelectPauliRot, num_wires=num_wires)
+    smaller = qp.resource_rep(CheckedUnitary, num_wires=num_wires - 1)
+    return {smaller: 4, select(rot_axis="Z"): 2, select(rot_axis="Y"): 1}
+
+
+@qp.register_resources(_resources, exact=False)
+def _rule(U: Array, wires: Wires, **_: Any) -> None:
+    CheckedUnitary.compute_decomposition(U, wires)
+
+
+qp.add_decomps(CheckedUnitary, _rule)
 
 
 def _synthesise(matrix: Array, wires: list[Any]) -> list[Gate]:

@@ -11,8 +11,24 @@ from fdml_pl.errors import InputError
 from fdml_pl.operators.base import Array
 
 
+def constant(value: Any, name: str) -> None:
+    """Refuse a value that autograd, JAX or Torch is tracing: its gradient would be lost."""
+    if isinstance(value, list | tuple):
+        for item in value:
+            constant(item, name)
+        return
+    kinds = {kind.__name__ for kind in type(value).__mro__}
+    in_torch_graph = "Tensor" in kinds and getattr(value, "requires_grad", False)
+    if in_torch_graph or kinds & {"ArrayBox", "Tracer"}:
+        raise InputError(
+            f"{name} is being differentiated or traced, but must be a constant. Keep it out of "
+            "the trainable arguments. To train a measurement, use learn or FermiDiracMachine."
+        )
+
+
 def real_number(value: Any, name: str) -> float:
     """A finite float."""
+    constant(value, name)
     if getattr(value, "shape", None) == () and hasattr(value, "item"):
         value = value.item()
     if isinstance(value, complex) and abs(value.imag) <= 1e-12 * abs(value.real):
@@ -45,7 +61,7 @@ def whole_number(value: Any, name: str, least: int = 1) -> int:
     number = real_number(value, name)
     if not number.is_integer() or number < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
+    return int(value if isinstance(value, numbers.Integral) else number)
 
 
 def sequence(values: Any, name: str, allow_empty: bool = False) -> list[Any]:
@@ -66,9 +82,10 @@ def numeric_array(value: Any, name: str) -> Array:
         if array.dtype == object:
             array = array.astype(complex)
     except (TypeError, ValueError, RuntimeError) as error:
+        constant(value, name)
         raise InputError(
-            f"{name} can't be read as an array of plain numbers. Give rows of equal length, and "
-            f"no values that are being differentiated (got a {type(value).__name__})."
+            f"{name} can't be read as an array of plain numbers (got a {type(value).__name__}). "
+            "Give numbers, in rows of equal length."
         ) from error
     if array.dtype.kind not in "biufc" or value is None:
         raise InputError(f"{name} must hold numbers, not {value!r:.60}.")

@@ -1,13 +1,14 @@
 """A state that is known only by the circuit that prepares it."""
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fdml_pl.errors import InputError
 from fdml_pl.operators.base import Array, State
-from fdml_pl.operators.checks import whole_number
+from fdml_pl.operators.checks import constant, whole_number
 
 _MOST_SIMULATED_WIRES = 24
 
@@ -54,8 +55,14 @@ class CircuitState(State):
 
     def identity(self) -> Iterator[Any]:
         yield from ("circuit", self.qubits, self.hidden)
-        for gate in self._gates:
-            yield from _gate_identity(gate)
+        yield from self._description
+
+    @cached_property
+    def _description(self) -> tuple[Any, ...]:
+        import pennylane as qp
+
+        with qp.QueuingManager.stop_recording():
+            return tuple(part for gate in self._gates for part in _gate_identity(gate))
 
     def __repr__(self) -> str:
         return f"CircuitState(qubits={self.qubits}, hidden={self.hidden}, gates={len(self._gates)})"
@@ -100,6 +107,7 @@ def _record(prepare: Callable[[Any], Any], size: int) -> tuple[Any, ...]:
             f"prepare queues {offenders[0]}, but only unitary gates can be controlled. "
             "Make a mixed state with hidden wires, or with a Combination of CircuitStates."
         )
+    constant([gate.data for gate in tape.operations], "a gate's parameter in prepare")
     return tuple(tape.operations)
 
 

@@ -1,5 +1,6 @@
 """Real sums of Pauli words, kept symbolic."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,6 +15,20 @@ def bit_masks(word: str) -> tuple[int, int]:
     flips = int("".join("1" if letter in "XY" else "0" for letter in word), 2)
     signs = int("".join("1" if letter in "ZY" else "0" for letter in word), 2)
     return flips, signs
+
+
+def pauli_expansion(matrix: Array) -> PauliTerms:
+    """The coefficients of a Hermitian matrix on qubits, without those that are round-off."""
+    qubits = len(matrix).bit_length() - 1
+    paulis = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+    blocks = matrix[None]
+    for _ in range(qubits):
+        half = blocks.shape[-1] // 2
+        blocks = np.einsum("pba,waibj->wpij", paulis / 2, blocks.reshape(-1, 2, half, 2, half))
+    words = map("".join, itertools.product("IXYZ", repeat=qubits))
+    floor = 1e-15 * np.abs(matrix).max()
+    weights = zip(words, blocks.real.ravel().tolist(), strict=True)
+    return {word: weight for word, weight in weights if abs(weight) > floor}
 
 
 class PauliSum(Operator):

@@ -67,9 +67,12 @@ def operator_from_wired(value: Any, name: str, wires: Wires) -> Operator:
 
     if stray := [wire for wire in value.wires if wire not in wires]:
         raise InputError(f"{name} acts on {stray}, which is not among the wires {list(wires)}.")
+    qp.QueuingManager.remove(value)  # written inside a QNode, it would be applied as a gate
     if value.pauli_rep is None:
         try:
-            matrix = qp.matrix(value, wire_order=wires)
+            with qp.QueuingManager.stop_recording():
+                sparse = isinstance(value, qp.SparseHamiltonian)
+                matrix = value.sparse_matrix(wires) if sparse else qp.matrix(value, wires)
         except qp.exceptions.OperatorPropertyUndefined as error:
             raise InputError(f"{name} has no matrix. Give a Hermitian operator.") from error
         return operator_from_array(matrix, name)

@@ -9,6 +9,7 @@ import pennylane as qp
 from fdml_pl.circuits.evolutions import dme_recurrence
 from fdml_pl.circuits.evolutions.base import Coupling, Evolution, Pulse, fewest_steps, interleave
 from fdml_pl.circuits.evolutions.signed_mixture import SignedMixture
+from fdml_pl.circuits.multiplexer import z_rotation
 from fdml_pl.circuits.reset import resets
 from fdml_pl.circuits.template import Gate, Wires, repeat
 from fdml_pl.operators import Array, Operator
@@ -129,7 +130,7 @@ class _Swaps(Coupling):
             )
         ]
         rotations = [
-            qp.MultiRZ(2 * angle * self._angle, [*(control[index] for index in indices), sign])
+            z_rotation(2 * angle * self._angle, [*(control[index] for index in indices), sign])
             for angle, indices in self._pulse.terms
         ]
         return [*self._mixture.gates(work), *parity, *rotations, *reversed(parity)]

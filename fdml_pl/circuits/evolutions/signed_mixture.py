@@ -8,9 +8,10 @@ from functools import cached_property, lru_cache
 import numpy as np
 import pennylane as qp
 
+from fdml_pl.circuits.multiplexer import load_amplitudes
 from fdml_pl.circuits.preparation import simulated_density
 from fdml_pl.circuits.template import Gate, Wires
-from fdml_pl.operators import Array, Operator
+from fdml_pl.operators import Array, Operator, State
 
 
 class SignedMixture:
@@ -44,15 +45,14 @@ class SignedMixture:
         selectors, targets = wires[: self._selectors], wires[self._selectors :]
         amplitudes = np.zeros(2**self._selectors)
         next_index = {False: 0, True: len(amplitudes) // 2}
-        gates = []
+        gates: list[Gate] = []
         for weight, state in self._terms:
             index = next_index[weight < 0]
             next_index[weight < 0] += 1
             amplitudes[index] = np.sqrt(abs(weight) / self.weight)
-            bits = [int(bit) for bit in f"{index:0{self._selectors}b}"]
-            for gate in _unitaries(state.gates(targets[: state.qubits + state.hidden])):
-                gates.append(qp.ctrl(gate, selectors, bits) if len(self._terms) > 1 else gate)
-        return [*_unitaries([qp.StatePrep(amplitudes, selectors)]), *gates]
+            controls = tuple(selectors) if len(self._terms) > 1 else ()
+            gates += _selected(state, tuple(targets), controls, index)
+        return [*load_amplitudes(amplitudes, selectors), *gates]
 
     @cached_property
     def spectrum(self) -> tuple[Array, Array, Array]:
@@ -64,6 +64,14 @@ class SignedMixture:
             unsigned += abs(weight) / self.weight * simulated_density(state)
         values, vectors = np.linalg.eigh(signed)
         return values, vectors, vectors.conj().T @ unsigned @ vectors
+
+
+@lru_cache(maxsize=64)  # the weights change at every step of an optimizer, and the states don't
+def _selected(state: State, targets: Wires, controls: Wires, index: int) -> tuple[Gate, ...]:
+    """The gates that prepare a state if ``controls`` read ``index``."""
+    gates = _unitaries(state.gates(targets[: state.qubits + state.hidden]))
+    bits = [int(bit) for bit in f"{index:0{len(controls)}b}"]
+    return tuple(qp.ctrl(gate, controls, bits) if controls else gate for gate in gates)
 
 
 def _unitaries(gates: list[Gate]) -> list[Gate]:

@@ -2,35 +2,39 @@
 
 import itertools
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from functools import lru_cache, reduce
-from typing import Any
+from functools import lru_cache
 
 import pennylane as qp
 
 from fdml_pl.circuits.evolutions.base import Coupling, Evolution, Pulse, fewest_steps, interleave
+from fdml_pl.circuits.evolutions.pauli_algebra import commuting_layers, norm_bound, sentence
+from fdml_pl.circuits.evolutions.product_formula import Stages, error_constant, merged, suzuki
+from fdml_pl.circuits.multiplexer import z_rotation
 from fdml_pl.circuits.template import Gate, Wires, repeat
 from fdml_pl.errors import InputError
 from fdml_pl.operators import Operator
 from fdml_pl.operators.base import PauliTerms, padded
 from fdml_pl.operators.checks import whole_number
-from fdml_pl.operators.pauli import bit_masks
+from fdml_pl.operators.pauli import pauli_expansion
 
 _MOST_EXPANDED_QUBITS = 5
-_MOST_COMMUTATORS = 50_000
-
-Stages = list[tuple[int, float]]  # which layer, and for what fraction of a step
+_TO_Z = {
+    "X": lambda _, wire: qp.Hadamard(wire),
+    "Y": lambda sign, wire: qp.RX(sign * math.pi / 2, wire),
+}
 
 
 @dataclass(frozen=True)
 class Trotter(Evolution):
     """A Trotter–Suzuki product of Pauli rotations. No matrix of A is ever formed.
 
-    Its error is bounded by nested commutators (by norms alone above second order), and is
-    counted in ``bias``. A small operator that is given as a matrix is expanded in Pauli words.
+    Its error is bounded by nested commutators, and is counted in ``bias``. A small operator that
+    is given as a matrix is expanded in Pauli words.
 
     Args:
-        order: 1, or an even number.
+        order: 1, 2, 4 or 6.
         steps: the steps of each coupling. By default, the fewest that meet ``accuracy``.
     """
 
@@ -45,7 +49,7 @@ class Trotter(Evolution):
             object.__setattr__(self, "steps", whole_number(self.steps, "steps"))
 
     def norm(self, A: Operator) -> float:
-        return sum(abs(weight) for weight in _pauli_terms(A).values())
+        return norm_bound(sentence(_pauli_terms(A)))
 
     def couple(self, A: Operator, pulse: Pulse, accuracy: float, reset: str) -> Coupling:
         return _TrotterCoupling(self, A, pulse, accuracy)
@@ -69,33 +73,39 @@ class _TrotterCoupling(Coupling):
     def gates(
         self, stages: list[list[Gate]], control: Wires, data: Wires, work: Wires
     ) -> list[Gate]:
+        position = [(angle, [control[k] for k in indices]) for angle, indices in self._pulse.terms]
+
         def rotations(part: Stages) -> list[Gate]:
             return [
-                _rotation(2 * angle * weight * share / self._steps, word, indices, control, data)
-                for layer, share in _merged(part)
+                gate
+                for layer, share in merged(part)
                 for word, weight in self._layers[layer].items()
-                for angle, indices in self._pulse.terms
-                if indices or word.strip("I")
+                for gate in _rotations(weight * share / self._steps, position, word, data)
             ]
 
         # Cut after a step's first stage, so that its last merges with the next step's first.
         head, tail = self._stages[:1], self._stages[1:]
-        call = [
-            *rotations(head),
-            *repeat(rotations(tail + head), self._steps - 1),
-            *rotations(tail),
-        ]
+        middle = repeat(rotations(tail + head), self._steps - 1)
+        call = [*rotations(head), *middle, *rotations(tail)]
         return interleave(stages, lambda _: call)
 
 
-def _rotation(
-    angle: float, word: str, indices: tuple[int, ...], control: Wires, data: Wires
-) -> Gate:
-    letters = {control[index]: "Z" for index in indices}
-    letters |= {wire: letter for wire, letter in zip(data, word, strict=True) if letter != "I"}
-    return qp.PauliRot(angle, "".join(letters.values()), list(letters))
+def _rotations(
+    time: float, position: list[tuple[float, list[Hashable]]], word: str, data: Wires
+) -> list[Gate]:
+    """exp(−i · time · x̂⊗P). The terms of x̂ share one change of basis, and one parity of P."""
+    letters = {wire: letter for wire, letter in zip(data, word, strict=True) if letter != "I"}
+    wires = list(letters)
+    enter = [_TO_Z[letter](1, wire) for wire, letter in letters.items() if letter != "Z"]
+    leave = [_TO_Z[letter](-1, wire) for wire, letter in letters.items() if letter != "Z"]
+    parity = []
+    if len(position) > 1:
+        parity, wires = [qp.CNOT(pair) for pair in itertools.pairwise(wires)], wires[-1:]
+    phases = [z_rotation(2 * time * angle, [*controls, *wires]) for angle, controls in position]
+    return [*enter, *parity, *phases, *reversed(parity), *leave]
 
 
+@lru_cache(maxsize=4)
 def _pauli_terms(A: Operator) -> PauliTerms:
     terms = A.pauli_terms()
     if terms is not None:
@@ -105,91 +115,12 @@ def _pauli_terms(A: Operator) -> PauliTerms:
             "Trotter() needs A as a sum of PennyLane Pauli operators, or as a matrix on at most "
             f"{_MOST_EXPANDED_QUBITS} qubits. Use Exact() for matrices and DME() for CircuitStates."
         )
-    matrix = padded(A.matrix(), (2**A.qubits, 2**A.qubits))
-    scale = abs(matrix).max() or 1.0
-    words = ("".join(letters) for letters in itertools.product("IXYZ", repeat=A.qubits))
-    weights = {word: _overlap(word, matrix) for word in words}
-    return {word: weight for word, weight in weights.items() if abs(weight) > 1e-15 * scale}
-
-
-def _overlap(word: str, matrix: Any) -> float:
-    pauli = _word(word).to_mat(wire_order=range(len(word)))
-    return float((pauli.T * matrix).sum().real) / len(matrix)
+    return pauli_expansion(padded(A.matrix(), (2**A.qubits, 2**A.qubits)))
 
 
 @lru_cache(maxsize=4)
 def _formula(A: Operator, order: int) -> tuple[list[PauliTerms], Stages, float]:
-    """The layers, one step's stages, and C such that a step of time t errs by ≤ C t^(order+1)."""
-    layers = _commuting_layers(_pauli_terms(A))
-    stages = _merged(_suzuki(len(layers), order))
-    if len(layers) <= 1:
-        return layers, stages, 0.0
-    sentences = [qp.pauli.PauliSentence({_word(w): c for w, c in one.items()}) for one in layers]
-    norms = [_norm(sentence) for sentence in sentences]
-    if order > 2:  # the Taylor remainders of the product and of the exponential
-        stage_norm = sum(abs(share) * norms[layer] for layer, share in stages)
-        total = stage_norm ** (order + 1) + sum(norms) ** (order + 1)
-        return layers, stages, total / math.factorial(order + 1)
-    # Childs, Su, Tran, Wiebe and Zhu's bounds, with each layer against the sum of the later ones.
-    constant = 0.0
-    for index, layer in enumerate(sentences[:-1]):
-        rest = reduce(lambda a, b: a + b, sentences[index + 1 :])
-        if order == 1:
-            constant += _nested_norm([rest, layer]) / 2
-        else:
-            constant += _nested_norm([layer, rest, rest]) / 12
-            constant += _nested_norm([rest, layer, layer]) / 24
-    return layers, stages, constant
-
-
-def _commuting_layers(terms: PauliTerms) -> list[PauliTerms]:
-    masks = {word: bit_masks(word) for word in terms}
-
-    def commute(first: str, second: str) -> bool:
-        (x1, z1), (x2, z2) = masks[first], masks[second]
-        return ((x1 & z2) ^ (z1 & x2)).bit_count() % 2 == 0
-
-    layers: list[PauliTerms] = []
-    # Diagonal words first: in order of appearance, a chain's fields and bonds would interleave.
-    for word in sorted(terms, key=lambda word: (word.count("Y"), word.count("X"), word)):
-        home = next((layer for layer in layers if all(commute(word, w) for w in layer)), None)
-        if home is None:
-            layers.append(home := {})
-        home[word] = terms[word]
-    return layers
-
-
-def _suzuki(layers: int, order: int) -> Stages:
-    if order == 1:
-        return [(layer, 1.0) for layer in range(layers)]
-    if order == 2:
-        return [(layer, 0.5) for layer in (*range(layers), *reversed(range(layers)))]
-    outer = 1 / (4 - 4 ** (1 / (order - 1)))
-    return [
-        (layer, part * share)
-        for part in (outer, outer, 1 - 4 * outer, outer, outer)
-        for layer, share in _suzuki(layers, order - 2)
-    ]
-
-
-def _merged(stages: Stages) -> Stages:
-    runs = itertools.groupby(stages, key=lambda stage: stage[0])
-    return [(layer, sum(share for _, share in run)) for layer, run in runs]
-
-
-def _word(word: str) -> Any:
-    return qp.pauli.PauliWord(dict(enumerate(word)))
-
-
-def _norm(sentence: Any) -> float:
-    return float(sum(abs(weight) for weight in sentence.values()))
-
-
-def _nested_norm(sentences: list[Any]) -> float:
-    """A bound on ‖[…[[S0, S1], S2]…]‖, by norms alone once the expansion grows too long."""
-    inner, *others = sentences
-    for index, other in enumerate(others):
-        if len(inner) * len(other) > _MOST_COMMUTATORS:
-            return _norm(inner) * math.prod(2 * _norm(later) for later in others[index:])
-        inner = inner.commutator(other)
-    return _norm(inner)
+    """The layers, one step's stages, and the constant of its error."""
+    layers = commuting_layers(_pauli_terms(A))
+    constant = error_constant([sentence(layer) for layer in layers], order)
+    return layers, suzuki(len(layers), order), constant

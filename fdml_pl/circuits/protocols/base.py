@@ -66,9 +66,12 @@ class ProbeProtocol(Protocol):
             )
         allowance = request.accuracy * (1 - request.evolution.error_share)
         protocol, probe, remedy = _design(self, rung(ratio), allowance)
-        left = max(request.accuracy - probe.error, request.accuracy - allowance)
+        # More steps can make up for a probe that is a little too small, but not at any price.
+        spent = probe.error if probe.error < 0.9 * request.accuracy else allowance
         pulse = Pulse(1 / request.temperature, probe)
-        coupling = request.evolution.couple(request.A, pulse, left, request.reset)
+        coupling = request.evolution.couple(
+            request.A, pulse, request.accuracy - spent, request.reset
+        )
         measurement = _ProbeMeasurement(request, protocol.recorded(probe), probe, coupling)
         if measurement.series()[1] > request.accuracy:
             measurement.remedy = " and ".join(filter(None, [remedy, coupling.remedy]))

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pennylane as qp
 
 from fdml_pl.circuits.evolutions.exact import eigensystem
 from fdml_pl.circuits.measurement import Measurement
+from fdml_pl.circuits.multiplexer import load_angles
 from fdml_pl.circuits.protocols.base import Protocol, Request
 from fdml_pl.circuits.template import Gate, Wires
 from fdml_pl.circuits.unitary import CheckedUnitary
@@ -57,10 +57,7 @@ def weak_readout(
 ) -> list[Gate]:
     """Leave the ancilla in |0⟩ with the given probability for each column of ``vectors``."""
     angles = 2 * np.arccos(np.sqrt(np.clip(probabilities, 0, 1)))
-    return [
-        CheckedUnitary(vectors.conj().T, system),
-        qp.SelectPauliRot(angles, system, ancilla, "Y"),
-    ]
+    return [CheckedUnitary(vectors.conj().T, system), *load_angles(angles, system, ancilla)]
 
 
 class _Dilated(Measurement):

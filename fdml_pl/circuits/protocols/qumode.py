@@ -6,12 +6,12 @@ from functools import lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
-import pennylane as qp
 import scipy.linalg
 import scipy.optimize
 import scipy.special
 
 from fdml_pl.circuits.evolutions.exact import eigensystem
+from fdml_pl.circuits.multiplexer import load_amplitudes, walsh_weights
 from fdml_pl.circuits.probe import Probe, rung
 from fdml_pl.circuits.protocols.base import ProbeProtocol, Protocol
 from fdml_pl.circuits.protocols.dilation import weak_readout
@@ -61,7 +61,7 @@ class Qumode(ProbeProtocol):
         return replace(self, t1=probe.t1)
 
     def sizes(self, reach: float, accuracy: float) -> Iterator[ProbeProtocol]:
-        return (replace(self, cutoff=2**qubits) for qubits in range(2, _MOST_LEVELS.bit_length()))
+        return (replace(self, cutoff=2**qubits) for qubits in range(1, _MOST_LEVELS.bit_length()))
 
     def momentum_distribution(self, A: Any, temperature: float, state: Any, momenta: Any) -> Array:
         """The density of the truncated mode's momentum, just before its sign is read.
@@ -117,10 +117,9 @@ class _Mode(Probe):
         fock = (space.waves.conj().T @ (space.weights * decay / (1 + decay**2))).real
         self.start = padded(space.basis.T @ fock / np.linalg.norm(fock), (size,))
         self.positions = padded(t1 * space.nodes, (size,))
-        walsh = scipy.linalg.hadamard(size) @ self.positions / size
         self.terms = [
             (float(angle), tuple(j for j in range(1, self.qubits) if mask & (size >> j)))
-            for mask, angle in enumerate(walsh)
+            for mask, angle in enumerate(walsh_weights(self.positions))
             if mask and abs(angle) > 1e-14
         ]
 
@@ -130,7 +129,7 @@ class _Mode(Probe):
 
     def build_stages(self, wires: Wires) -> list[list[Gate]]:
         readout = weak_readout(*np.linalg.eigh(self.effect), wires[1:], wires[0])
-        return [[qp.MottonenStatePreparation(self.start, wires[1:])], readout]
+        return [load_amplitudes(self.start, wires[1:]), readout]
 
     def momentum_densities(self, energies: Array, momenta: Array) -> Array:
         """The momentum density after the coupling, with a column for each eigenvalue of A/T."""

@@ -13,6 +13,7 @@ import scipy.linalg
 import scipy.optimize
 import scipy.signal
 
+from fdml_pl.circuits.multiplexer import load_amplitudes
 from fdml_pl.circuits.probe import Probe
 from fdml_pl.circuits.protocols.base import ProbeProtocol, Protocol
 from fdml_pl.circuits.template import Gate, Wires
@@ -88,8 +89,7 @@ class _Grid(Probe):
     def build_stages(self, wires: Wires) -> list[list[Gate]]:
         top, *rest = wires
         # Preparing one half and mirroring it takes half the gates.
-        half = self.start[: len(self.start) // 2] * np.sqrt(2)
-        prepare = [qp.MottonenStatePreparation(half, rest)] if rest else []
+        prepare = load_amplitudes(self.start[: len(self.start) // 2], rest)
         mirror = [qp.Hadamard(top), *(qp.CNOT([top, wire]) for wire in rest)]
         # Half a step in momentum, so that no grid point has p = 0.
         shift = [qp.RZ(-np.pi / 2 ** (j + 1), wire) for j, wire in enumerate(wires)]

@@ -7,19 +7,17 @@ from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
-import scipy.optimize
 
 from fdml_pl.circuits.probe import Probe
+from fdml_pl.circuits.protocols import sine_series
 from fdml_pl.circuits.protocols.base import ProbeProtocol
 from fdml_pl.circuits.template import Gate, Wires
 from fdml_pl.circuits.unitary import CheckedUnitary
 from fdml_pl.errors import InputError
 from fdml_pl.operators import Array
 from fdml_pl.operators.checks import whole_number
-from fdml_pl.thermal.occupation import occupation
 
 _MOST_CALLS = 1001
-_MOST_MINIMAX_CALLS = 31  # short circuits are for hardware, where every call saved counts
 _LEAST_HEADROOM = 1e-10  # of the response above 0, where its logarithm is taken
 
 
@@ -29,11 +27,10 @@ class SignalProcessing(ProbeProtocol):
 
     The response is a trigonometric polynomial of degree ``calls``. It needs no state preparation
     and no Fourier transform, and works with every evolution. The rotations are computed by a
-    spectral factorisation, with no search and no randomness.
+    spectral factorisation, with no randomness.
 
     Args:
-        calls: by default, the fewest that meet ``accuracy``. Only odd degrees help, so an even
-            number is rounded down.
+        calls: by default, the fewest that meet ``accuracy``.
     """
 
     calls: int | None = None
@@ -49,14 +46,9 @@ class SignalProcessing(ProbeProtocol):
         return None if self.calls is None else _design(self.calls, reach)
 
     def sizes(self, reach: float, accuracy: float) -> Iterator[ProbeProtocol]:
-        margin = max(math.log(0.1 / max(accuracy, _LEAST_HEADROOM)), 0.1)
-        calls = 1 if reach <= 10 else int(0.9 * margin * (reach + margin) / math.pi**2)
-        while (calls := min(calls | 1, _MOST_CALLS)) < _MOST_CALLS:
-            yield SignalProcessing(calls)
-            if _margin(calls, reach) > 5 - math.log(_LEAST_HEADROOM):
-                return
-            calls += max(2, calls // 16)
-        yield SignalProcessing(_MOST_CALLS)
+        # The rotations add a few per cent to the series' error, which a few more calls make up.
+        least = _fewest_calls(reach, max(accuracy, _LEAST_HEADROOM))
+        return map(SignalProcessing, range(least, min(least + 3 + least // 50, _MOST_CALLS + 1)))
 
 
 class _Ancilla(Probe):
@@ -76,61 +68,38 @@ class _Ancilla(Probe):
         return [[CheckedUnitary(rotation, wires)] for rotation in self._rotations]
 
 
-def _margin(calls: int, reach: float) -> float:
-    """How far past ``reach`` the response wraps around, when that error equals truncation's."""
-    return (math.sqrt(reach**2 + 4 * math.pi**2 * (calls + 2)) - reach) / 2
-
-
 @lru_cache(maxsize=256)
 def _design(calls: int, reach: float) -> _Ancilla:
-    """Fit r(a) = 1/2 − Σ b_n sin(n·frequency·a), and find rotations that give it."""
-    orders = np.arange(1, calls + 1)
-    margin = _margin(calls, reach)
-    if calls <= _MOST_MINIMAX_CALLS and margin < 12:  # beyond that, the LP runs out of digits
-        search = scipy.optimize.minimize_scalar(
-            lambda trial: _minimax(orders, math.pi / (reach + trial), reach)[1],
-            bounds=(0.5 * margin, 2.5 * margin),
-            options={"xatol": 0.05},
-        )
-        frequency = math.pi / (reach + search.x)
-        weights, error = _minimax(orders, frequency, reach)
-    else:
-        frequency = math.pi / (reach + margin + 1)
-        weights, error = _series(orders, frequency), math.exp(-margin)
-    coefficients = _spectral_factor(orders, weights, max(error / 50, _LEAST_HEADROOM))
-    return _Ancilla(_peel(coefficients), frequency, reach)
+    """Fit the response, and find rotations that give it."""
+    series = sine_series.fit(calls, reach)
+    coefficients = _spectral_factor(series.weights, max(series.error / 50, _LEAST_HEADROOM))
+    return _Ancilla(_peel(coefficients), series.frequency, reach)
 
 
-def _series(orders: Array, frequency: float) -> Array:
-    """The Fourier series of the Fermi–Dirac function, continued with alternating sign."""
-    decay = np.exp(-np.pi * orders * frequency)
-    return 4 * frequency * decay / (1 - decay**2) * (orders % 2)
+def _fewest_calls(reach: float, accuracy: float) -> int:
+    """The least degree whose series meets ``accuracy``, found by strides from an estimate."""
+
+    def enough(calls: int) -> bool:
+        return calls >= _MOST_CALLS or sine_series.fit(calls, reach).error <= accuracy
+
+    estimate = math.log(0.1 / accuracy) * (reach + 2) / math.pi**2
+    trial, stride = min(max(round(estimate), 1), _MOST_CALLS), 1
+    low, high = 0, _MOST_CALLS
+    while high - low > 1:
+        if enough(trial):
+            high, trial = trial, max(trial - stride, (low + trial) // 2)
+        else:
+            low, trial = trial, min(trial + stride, (trial + high + 1) // 2)
+        stride *= 2
+    return high
 
 
-def _minimax(orders: Array, frequency: float, reach: float) -> tuple[Array, float]:
-    """The weights with the least worst error, among those that keep r in [0, 1]."""
-    energies = np.linspace(0, reach, 12 * len(orders) + 24)
-    fitted = np.sin(np.outer(frequency * energies, orders))
-    target = 0.5 - occupation(energies, 1.0)
-    anywhere = np.sin(np.outer(np.linspace(0, np.pi, len(energies)), orders))
-    slack = np.repeat([-1.0, -1.0, 0.0, 0.0], len(energies))
-    result = scipy.optimize.linprog(
-        np.append(np.zeros(len(orders)), 1.0),
-        A_ub=np.column_stack([np.vstack([fitted, -fitted, anywhere, -anywhere]), slack]),
-        b_ub=np.concatenate([target, -target, np.full(2 * len(energies), 0.5)]),
-        bounds=(None, None),
-    )
-    return result.x[:-1], float(result.x[-1])
-
-
-def _spectral_factor(orders: Array, weights: Array, headroom: float) -> Array:
+def _spectral_factor(weights: Array, headroom: float) -> Array:
     """The polynomial P with no root in the unit disc and |P(e^{iφ})|² = r(φ), by the cepstrum."""
-    degree = int(orders[-1])
-    # P's roots come within about √headroom/degree of the circle, and the grid must resolve that.
-    points = 2 ** min(math.ceil(math.log2(16 * (degree + 1) / math.sqrt(headroom))), 21)
-    spectrum = np.zeros(points // 2 + 1, dtype=complex)
-    spectrum[orders] = weights / 2j
-    wave = np.fft.irfft(spectrum, points, norm="forward")
+    degree = len(weights)
+    # P's roots come within about √(headroom/ripple)/degree of the circle: the grid resolves that.
+    points = 2 ** (512 * degree + 2**14).bit_length()
+    wave = sine_series.sampled(weights, points)
     wave *= min(1.0, (0.5 - headroom) / np.abs(wave).max())
     cepstrum = np.fft.rfft(np.log(0.5 - wave), norm="forward")
     cepstrum[0] /= 2
