@@ -46,7 +46,7 @@ class Hessian:
         assert plan.request is not None
         self._measurement, self._request = plan.measurement, plan.request
         self._shots, self._rng, self._size = shots, rng, len(problem.Q)
-        self._strata = _strata(shots, times)
+        self._times = times
         self.circuits: list[Circuit] = []
         width = SwapTest(plan.measurement, plan.request, 0.0).size
         terms = [_terms(charge, engine, width) for charge in problem.Q]
@@ -66,7 +66,7 @@ class Hessian:
         products = np.outer([weight for weight, _ in firsts], [weight for weight, _ in seconds])
         total = float(np.abs(products).sum())
         pair_edges = np.append(0.0, np.cumsum(np.abs(products).ravel()) / total)
-        edges = _stratum_edges(pair_edges, self._strata)
+        edges = _stratum_edges(pair_edges, _strata(self._shots, self._times, products.size))
         widths = np.repeat(np.diff(edges), 2)
         draws = np.repeat(edges[:-1], 2) + widths * self._rng.random(len(widths))
         pairs = np.minimum(np.searchsorted(pair_edges, draws, side="right"), products.size) - 1
@@ -89,18 +89,20 @@ class Hessian:
         result = np.zeros((3, self._size, self._size))
         for row, column, own, weights, bias in self._entries:
             terms = weights * scores.means[own]
-            seen = np.square(terms[::2] - terms[1::2]).sum()
+            squares = np.square(terms[::2] - terms[1::2])
+            # Widened like Student's t where a few strata hold most of the variance.
+            seen = squares.sum() + squares @ squares / (squares.sum() or 1.0)
             variance = max(seen, weights**2 @ scores.variances[own])
             variance += np.square(weights @ scores.shared[own]).sum()
             result[:, row, column] = result[:, column, row] = terms.sum(), np.sqrt(variance), bias
         return result[0], result[1], result[2]
 
 
-def _strata(shots: int | None, times: int | None) -> int:
+def _strata(shots: int | None, times: int | None, pairs: int) -> int:
     """About √shots/4 strata keep the noise of the times level with that of the shots."""
     if shots is None:
         return (times or _EXACT_TIMES) // 2
-    wanted = times // 2 if times else max(math.ceil(math.sqrt(shots) / 4), 8)
+    wanted = times // 2 if times else max(math.ceil(math.sqrt(shots) / 4), 8 * min(pairs, 4))
     return max(min(wanted, shots // 2), 1)
 
 
