@@ -72,7 +72,8 @@ class Engine:
             raise self._with_alternatives(error, plan, circuits) from None
         estimates, start = [], 0
         for quantity in quantities:
-            own = slice(start, start := start + len(quantity.circuits))
+            rows = sum(len(circuit.rows) for circuit in quantity.circuits)
+            own = slice(start, start := start + rows)
             estimates.append(
                 Estimate(
                     *quantity.read(
