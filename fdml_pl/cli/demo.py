@@ -77,6 +77,6 @@ def _compare(
         f"\nOf the gap of {run.value.value - best.value:+.4f} to the optimum, the temperature "
         f"accounts for {thermal.value - best.value:+.4f}.\nThe other "
         f"{run.value.value - thermal.value:+.4f} is from sampling, learning and the circuit, whose "
-        f"bias is at most {run.value.bias:.1g}.\nThe run took {run.shots:,} shots in "
+        f"bias is at most {run.value.bias:.2g}.\nThe run took {run.shots:,} shots in "
         f"{run.circuits:,} circuits, with {run.value.protocol}."
     )

@@ -60,7 +60,7 @@ def _separator(lines: list[str]) -> str:
     unquoted = re.sub(r'"[^"]*"', "0", last)
     if ";" in unquoted.rstrip(";") or (";" in unquoted and not re.search(r"[ \t.]", unquoted)):
         return ";"
-    if "|" in unquoted and ">" not in unquoted and "⟩" not in unquoted:
+    if "|" in unquoted and not re.search("[<>⟨⟩]", unquoted):  # not a ket's label
         return "|"
     if "\t" in unquoted and not re.search(r",\s|\t,", unquoted):
         padded = "\t\t" in unquoted.strip() or re.search(r"[0-9] +-?[0-9]", unquoted)

@@ -39,7 +39,9 @@ class Space:
 
     def __init__(self, operators: list[Any], qubits: Any, wires: Any) -> None:
         leaves = list(_leaves(operators))
-        sizes = [len(leaf) for leaf in leaves if isinstance(leaf, np.ndarray) and leaf.ndim]
+        # A misshapen array is left for the builder to refuse by name.
+        shapes = [leaf.shape for leaf in leaves if isinstance(leaf, np.ndarray) and leaf.size]
+        sizes = [shape[0] for shape in shapes if shape and shape[1:] in ((), (1,), shape[:1])]
         sums = [leaf for leaf in leaves if isinstance(leaf, PauliText)]
         self.wires = _declared(qubits, wires)
         self._dense = 0

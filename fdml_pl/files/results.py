@@ -1,5 +1,6 @@
 """Saving results, and loading them again whole."""
 
+import importlib
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -29,31 +30,28 @@ def save(result: Any, path: storage.PathLike) -> None:
     ...     fd.load_result(f"{folder}/test.json").value == solution.value
     True
     """
-    storage.write(path, "result", VERSION, _content(result))
+    kind = type(result).__name__
+    if kind not in _CODECS or not type(result).__module__.startswith("fdml_pl."):
+        raise InputError(
+            f"result must be a {' or '.join(_CODECS)}, not a {kind}. Call save(result, path)."
+        )
+    try:
+        storage.write(
+            path, "result", VERSION, {"type": kind, "fields": _CODECS[kind].write(result)}
+        )
+    except TypeError as error:
+        raise InputError(f"result holds more than numbers and text: {error}.") from error
 
 
 def load_result(path: storage.PathLike) -> Any:
     """The result that :func:`save` stored. A damaged or edited file is refused."""
     _, content = storage.read(path, "result", VERSION)
     try:
-        return _result(content)
+        return _CODECS[content["type"]].read(content["fields"])
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(
             f"{path} holds a result that this release can't rebuild. Upgrade fdml-pl."
         ) from error
-
-
-def _content(result: Any) -> Content:
-    kind = type(result).__name__
-    if kind not in _CODECS or not type(result).__module__.startswith("fdml_pl."):
-        raise InputError(
-            f"result must be a {' or '.join(_CODECS)}, not a {kind}. Call save(result, path)."
-        )
-    return {"type": kind, "fields": _CODECS[kind].write(result)}
-
-
-def _result(content: Content) -> Any:
-    return _CODECS[content["type"]].read(content["fields"])
 
 
 def _write_solution(solution: Solution) -> Content:
@@ -64,18 +62,23 @@ def _write_solution(solution: Solution) -> Content:
 
 def _read_solution(fields: Content) -> Solution:
     history = tuple(Step(**step) for step in fields["history"])
-    return Solution(**fields | {"dim": int(fields["dim"], 16), "history": history})
+    rebuilt: Content = {"dim": int(fields["dim"], 16), "history": history}
+    return Solution(**fields | rebuilt)
 
 
-def _runs() -> Any:
+def _hybrid(module: str) -> Any:
     """Imported late, so that a classical result needs no PennyLane."""
-    from fdml_pl.hybrid import run
-
-    return run
+    return importlib.import_module(f"fdml_pl.hybrid.{module}")
 
 
 _CODECS = {
     "Solution": _Codec(_write_solution, _read_solution),
     "Tradeoff": _Codec(vars, lambda fields: Tradeoff(**fields)),
-    "Run": _Codec(lambda run: _runs().run_content(run), lambda f: _runs().run_from_content(f)),
+    "Run": _Codec(
+        lambda run: _hybrid("run").run_content(run),
+        lambda fields: _hybrid("run").run_from_content(fields),
+    ),
+    "Sweep": _Codec(
+        lambda rows: {"rows": list(rows)}, lambda fields: _hybrid("sweep").Sweep(fields["rows"])
+    ),
 }

@@ -2,10 +2,12 @@
 
 import cmath
 import re
+import statistics
 from pathlib import Path
 
 import numpy as np
 
+from fdml_pl.errors import InputError
 from fdml_pl.files.cells import Row, split
 from fdml_pl.files.literals import number
 from fdml_pl.files.text import refusal
@@ -71,7 +73,7 @@ def _without_titles(rows: list[Row]) -> tuple[list[Row], list[Row]]:
 
 def _is_title(row: Row, last: Row, width: int, rows_below: int) -> bool:
     cells, labelled = _filled(row), width < len(_filled(last))
-    corner = row.cells[0].lower() in _CORNERS and last.cells[0] != ""
+    corner = row.cells[0].lower() in _CORNERS and len(row.cells) > 1 and last.cells[0] != ""
     if corner and _counts(row.cells[1:]) and rows_below > 1:
         return True
     if not any(map(_is_label, cells)):
@@ -106,15 +108,23 @@ def _rectangle(rows: list[Row], path: Path) -> list[Row]:
         if len(row.cells) > used[-1]:
             column = next(column for column in columns if not row.cells[column])
             raise refusal(path, row.line, f"column {column + 1} is empty. Write 0 for a zero.")
-        longest = max(rows, key=lambda other: len(other.cells))
-        raise refusal(
-            path,
-            row.line,
-            f"{' '.join(_filled(row))[:40]!r} has {len(_filled(row))} entries, but line "
-            f"{longest.line} has {len(_filled(longest))}. Make the rows equally long, and start a "
-            "remark with #.",
-        )
+        raise _ragged(rows, path)
     return [Row(line, cells[columns.start : columns.stop]) for line, cells in rows]
+
+
+def _ragged(rows: list[Row], path: Path) -> InputError:
+    """Blame the first row whose length is not the most common."""
+    width = statistics.mode(len(_filled(row)) for row in rows)
+    usual = next(row for row in rows if len(_filled(row)) == width)
+    odd = next((row for row in rows if len(_filled(row)) != width), None)
+    if odd is None:
+        return refusal(path, usual.line, "the rows start in different columns. Line them up.")
+    return refusal(
+        path,
+        odd.line,
+        f"{' '.join(_filled(odd))[:40]!r} has {len(_filled(odd))} entries, but line {usual.line} "
+        f"has {width}. Make the rows equally long, and start a remark with #.",
+    )
 
 
 def _without_row_labels(rows: list[Row], heading: list[str]) -> list[Row]:

@@ -21,5 +21,5 @@ def finished(ax: Any, **labels: str) -> Any:
     """The axes, labelled, with a legend if anything has a name."""
     ax.set(**labels)
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False)
+        ax.legend(fontsize="small", edgecolor="none")
     return ax

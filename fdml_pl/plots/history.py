@@ -25,7 +25,8 @@ def convergence(
 
     Args:
         result: a ``Run``; or a ``Solution``, whose value and lower bound are drawn.
-        optimum: what ``solve`` returned for the same problem, or its value.
+        optimum: what ``solve`` returned for the same problem, or its value. Multipliers move with
+            T, so hold them against ``solve(problem, temperature=run.temperature)``.
         quantity: "value", which needs a run with ``track_value=True`` and is then the default;
             "constraints", for each q − Tr[Q M]; or "multipliers".
         ax: the axes to draw on.

@@ -1,0 +1,39 @@
+from pathlib import Path
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from fdml_pl.cli import bell_pair
+
+
+def test_the_demo_learns_what_a_conic_solver_certifies(fdml):
+    M = cp.Variable((4, 4), hermitian=True)
+    passes = [cp.real(cp.trace(M @ rho)) >= 0.85 for rho in bell_pair.noisy_pairs().values()]
+    goal = cp.Minimize(cp.real(M[0, 0] + M[3, 3]) / 2)
+    optimum = cp.Problem(goal, [M >> 0, np.eye(4) - M >> 0, *passes]).solve(cp.CLARABEL)
+
+    data = fdml("demo --json").data
+    assert data["device"] == "lightning.qubit" and data["converged"] and not data["warnings"]
+    assert data["certified"]["value"] == pytest.approx(optimum, abs=1e-6)
+    assert 0 < data["thermal_optimum"] - optimum < 0.01
+    assert abs(data["value"] - data["thermal_optimum"]) < 3 * data["stderr"] < 0.006
+
+
+def test_the_demo_shows_its_steps_and_the_temperature_s_share(fdml):
+    text = fdml("demo --device fdml.spectral").stdout
+    assert all(part in text for part in ("\n 200 ", " ± ", "certified optimum", "temperature"))
+
+
+def test_the_profiles_are_listed_with_what_they_lack(fdml):
+    listed = {entry["name"]: entry for entry in fdml("devices --json").data["devices"]}
+    assert len(listed) == 8 and all(Path(entry["path"]).is_file() for entry in listed.values())
+    assert (listed["lightning"]["paid"], listed["lightning"]["lacks"]) == (False, [])
+    assert listed["ibm"]["paid"] and listed["ibm"]["lacks"][-1] in fdml("devices").stdout
+
+
+def test_a_user_s_own_profile_is_checked(fdml):
+    Path("mine.toml").write_text('device = "default.qubit"')
+    assert [entry["name"] for entry in fdml("devices mine.toml --json").data["devices"]] == ["mine"]
+    Path("mine.toml").write_text('devcie = "default.qubit"')
+    assert "Did you mean 'device'" in fdml("devices mine.toml", 2).stderr

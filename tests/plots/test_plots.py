@@ -1,0 +1,139 @@
+import dataclasses
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import fdml_pl as fd
+from fdml_pl import plots
+from tests.helpers import PLUS, PLUS_I, ZERO, Y
+
+TEST = fd.asymmetric_test(ZERO, PLUS_I, 0.1)
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+@pytest.fixture(scope="module")
+def run():
+    return fd.learn(TEST, fd.Estimator("fdml.spectral", seed=0), 0.2, steps=100, track_value=True)
+
+
+def lines(ax):
+    return {line.get_label(): line.get_xydata().T for line in ax.lines}
+
+
+def band(ax, step):
+    corners = ax.collections[0].get_paths()[0].vertices
+    return sorted(set(corners[corners[:, 0] == step, 1]))
+
+
+def test_convergence_has_a_band_and_the_optimum(run, ax):
+    assert plots.convergence(run, fd.solve(TEST), ax=ax, label="Adam") is ax
+    assert lines(ax)["Adam"][1].tolist() == [step.value for step in run.history]
+    assert lines(ax)["certified optimum"][1] == pytest.approx(0.2)
+    step = run.history[50]
+    assert band(ax, 50) == pytest.approx(step.value + step.value_stderr * np.array([-2, 2]))
+
+
+def test_a_run_without_values_shows_its_constraints(run, ax):
+    steps = tuple(dataclasses.replace(step, value=None) for step in run.history)
+    untracked = dataclasses.replace(run, history=steps)
+    plots.convergence(untracked, 0.2, ax=ax)
+    assert band(ax, 9) == pytest.approx(steps[9].gradient + steps[9].stderr * [-2, 2])
+    assert "certified optimum 0.2" in ax.get_title()
+    with pytest.raises(fd.InputError, match="track_value=True"):
+        plots.convergence(untracked, quantity="value", ax=ax)
+
+
+def test_multipliers_and_the_solver_s_steps(run, ax):
+    solution = fd.solve(TEST, temperature=0.2)
+    drawn = lines(plots.convergence(run, solution, quantity="multipliers", ax=ax))
+    assert drawn["multiplier 0"][1][-1] == pytest.approx(drawn["certified optimum"][1][0], rel=0.1)
+    drawn = lines(plots.convergence(solution, ax=ax))
+    assert drawn["lower bound"][1].tolist() == [step.lower for step in solution.history]
+
+
+def test_a_run_with_no_steps_shows_its_estimate(ax):
+    run = fd.learn(fd.symmetric_test(ZERO, PLUS), fd.Estimator("fdml.spectral", seed=0), 0.1)
+    assert plots.convergence(run, ax=ax).containers[0][0].get_ydata()[0] == run.value.value
+
+
+def test_occupations(ax):
+    energies, heights = lines(plots.occupations(Y + 0.5 * np.eye(2), 0.5, ax=ax))["T = 0.5"]
+    assert energies == pytest.approx([-0.5, 1.5])
+    assert heights == pytest.approx(1 / (1 + np.exp([-1, 3])))
+
+
+@pytest.mark.parametrize("protocol", [fd.Register(2), fd.SignalProcessing(3)])
+def test_a_response_is_that_of_the_circuit(protocol, ax):
+    energies, heights = lines(plots.response(protocol, 10, ax=ax))[repr(protocol)]
+    estimator = fd.Estimator("default.qubit", protocol, shots=None, accuracy=0.5)
+    executed = estimator.probability(np.diag([energies[90], 10]), 1, ZERO).value
+    assert heights[90] == pytest.approx(executed, abs=1e-9)
+    distance = np.abs(heights - lines(ax)["Fermi–Dirac"][1])
+    assert distance.max() > 1e-2
+    errors = plots.response(protocol, 10, error=True, ax=Figure().subplots())
+    assert lines(errors)[repr(protocol)][1] == pytest.approx(distance)
+
+
+def test_a_tradeoff_is_drawn_in_order(ax):
+    drawn = lines(plots.tradeoff(fd.tradeoff(ZERO, PLUS, [0.6, 0, 0.1]), ax=ax))
+    assert np.allclose(drawn["best test"], [[0, 0.1, 0.6], [0.5, 0.2, 0]], atol=1e-7)
+
+
+def test_a_sweep_averages_seeds_and_counts_failures(ax):
+    rows = [
+        {"shots": shots, "T": T, "error": T * factor / shots}
+        for shots in (100, 1)
+        for T in (1, 2)
+        for factor in (1, 3, np.nan)
+    ]
+    plots.sweep(iter(rows), "shots", by="T", ax=ax)
+    means, _, (bars,) = ax.containers[1]
+    assert ax.containers[1].get_label() == "T = 2"
+    assert np.allclose(means.get_xydata(), [[1, 4], [100, 0.04]])
+    assert np.allclose(bars.get_segments()[0][:, 1], [0, 8])
+    assert (ax.get_xscale(), ax.get_title()) == ("log", "4 of 12 runs have no error")
+
+
+def test_a_real_sweep_over_names(ax):
+    grid = {"protocol": [fd.Register(), fd.Dilation()], "temperature": 0.2, "steps": 20}
+    rows = fd.sweep(TEST, grid)
+    plots.sweep(rows, "protocol", "value", ax=ax)
+    assert [tick.get_text() for tick in ax.get_xticklabels()] == [row["protocol"] for row in rows]
+    low, high = ax.containers[0][2][0].get_segments()[0][:, 1]
+    assert high - low == pytest.approx(4 * rows[0]["value_stderr"])
+
+
+@pytest.mark.parametrize(
+    ("draw", "cause"),
+    [
+        (lambda: plots.convergence(TEST), "result must be"),
+        (lambda: plots.convergence(TEST, quantity="loss"), "quantity"),
+        (lambda: plots.occupations(Y, 0), "temperature"),
+        (lambda: plots.occupations(Y, 1, ax=Figure()), "ax must be"),
+        (lambda: plots.response("register"), "protocol"),
+        (lambda: plots.tradeoff([0.1]), "curve must be"),
+        (lambda: plots.sweep([{"shots": 1, "error": 1}], "shot"), "Did you mean 'shots'"),
+    ],
+)
+def test_bad_input_opens_no_figure(draw, cause):
+    before = plt.get_fignums()
+    with pytest.raises(fd.InputError, match=cause):
+        draw()
+    assert plt.get_fignums() == before
+
+
+def test_new_axes_or_the_install_command(monkeypatch):
+    plt.switch_backend("agg")
+    figure = fd.plots.occupations(Y, 1).figure
+    assert figure.number in plt.get_fignums()
+    plt.close(figure)
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    with pytest.raises(ImportError, match=r"pip install .*\[plot\]"):
+        plots.occupations(Y, 1)
