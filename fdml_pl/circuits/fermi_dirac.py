@@ -48,7 +48,7 @@ class FermiDirac(Measure):
         accuracy: the bias allowed. A circuit that misses it warns, and names what it needs.
         work_wires: wires in |0…0⟩ for the copies that ``DME`` uses.
         reset: how ``DME`` clears them: "measure" (with shots), "channel" (``default.mixed``),
-            "prepare" (Qiskit's devices), or "none" to take fresh wires for every copy.
+            "prepare" (``qiskit.remote``), or "none" to take fresh wires for every copy.
 
     >>> import fdml_pl as fd, pennylane as qp
     >>> @qp.qnode(qp.device("lightning.qubit"))

@@ -8,10 +8,29 @@ import pennylane as qp
 from fdml_pl.circuits.template import Block, Gate, Template, Wires
 from fdml_pl.errors import InputError
 
+
+class _Initialise(qp.StatePrep):
+    """A ``StatePrep`` in mid-circuit, which Qiskit's devices run as a reset.
+
+    Other devices would decompose it into a unitary, and silently leave the wire as it was.
+    """
+
+    @property
+    def name(self) -> str:
+        return "StatePrep"
+
+    @staticmethod
+    def compute_decomposition(*_: Any, **__: Any) -> list[Gate]:
+        raise InputError(
+            'reset="prepare" resets a wire only on qiskit.remote. Use "channel" on default.mixed, '
+            '"measure" on other simulators, or "none".'
+        )
+
+
 _GATES = {
     "measure": lambda wire: qp.measure(wire, reset=True).measurements[0],
     "channel": lambda wire: qp.ResetError(1.0, 0.0, wire),
-    "prepare": lambda wire: qp.StatePrep([1.0, 0.0], wire),  # a reset on Qiskit's devices
+    "prepare": lambda wire: _Initialise([1.0, 0.0], wire),
 }
 #: "none" means that the device can't, so that every copy of a state takes fresh wires.
 RESETS = (*_GATES, "none")

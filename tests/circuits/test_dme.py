@@ -88,6 +88,17 @@ def test_the_uncontrolled_form_matches_the_definition(qubits, time):
     assert distance(coupling.evolve(rho), expected) < 1e-12
 
 
+@pytest.mark.parametrize("steps", [1, 6, 13])
+def test_blocks_between_two_positions_match_the_definition(steps):
+    weights, states, rho = signed_input(2)
+    A = fd.Combination(weights, states)
+    joint = partial_swaps(np.kron(np.ones((2, 2)), rho), [0.3, -1], weights, states, 1.1, steps)
+    swaps, exact = (way.couple(A, Pulse(1.1), 1e-3, "none") for way in (fd.DME(steps), fd.Exact()))
+    assert distance(swaps.between(rho, 0.3, -1), joint[:4, 4:]) < 1e-13
+    left, right = (scipy.linalg.expm(-1.1j * x * A.matrix()) for x in (0.3, -1))
+    assert distance(exact.between(rho, 0.3, -1), left @ rho @ right.conj().T) < 1e-13
+
+
 @pytest.mark.parametrize("steps", [1, 30, 1000, 10**7])
 def test_the_uncontrolled_bias_bounds_the_trace_distance(steps):
     weights, states, rho = signed_input(2)
@@ -243,6 +254,12 @@ def test_reset_by_preparation_is_a_reset_in_qiskit():
     circuit.save_probabilities([0])
     result = aer.AerSimulator(method="density_matrix").run(circuit.decompose(reps=4)).result()
     assert result.data()["probabilities"][0] == pytest.approx(expected_from_copies(), abs=1e-10)
+
+
+@pytest.mark.parametrize("device", ["lightning.qubit", "default.qubit"])
+def test_reset_by_preparation_is_refused_where_it_would_do_nothing(device):
+    with pytest.raises(fd.InputError, match='reset="prepare"'):
+        probability(from_copies("prepare", 3), ONE, "data", device)
 
 
 def test_the_matrix_of_a_circuit_state_is_never_asked_for(monkeypatch):

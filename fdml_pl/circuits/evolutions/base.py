@@ -77,6 +77,10 @@ class Coupling(ABC):
         """What a pulse with no probe makes of a state, if there is a closed form."""
         return None
 
+    def between(self, density: Array, ket: float, bra: float) -> Array | None:
+        """The block of control ⊗ data between two eigenvalues of x̂, if there is a closed form."""
+        return None
+
     def series(self) -> tuple[tuple[tuple[float, Coupling], ...], float]:
         """Weights and couplings whose results are to be summed, and that sum's bias."""
         return ((1.0, self),), self.bias

@@ -145,3 +145,7 @@ class _Swaps(Coupling):
     def evolve(self, density: Array) -> Array:
         angle = self._angle * self._pulse.time
         return dme_recurrence.evolve(self._mixture, density, angle, self._steps)
+
+    def between(self, density: Array, ket: float, bra: float) -> Array:
+        angle = self._angle * self._pulse.time
+        return dme_recurrence.between(self._mixture, density, angle * ket, angle * bra, self._steps)

@@ -41,6 +41,30 @@ def evolve(mixture: SignedMixture, density: Array, angle: float, steps: int) -> 
     return vectors @ (rotated + growth * (rotated + sine**2 * unsigned / change)) @ vectors.conj().T
 
 
+def between(mixture: SignedMixture, density: Array, ket: float, bra: float, steps: int) -> Array:
+    """One block of control ⊗ data, whose two sides turn by the angles ``ket`` and ``bra``."""
+    values, vectors, unsigned = mixture.spectrum
+    turn = np.cos(ket) * np.sin(bra) * values - np.sin(ket) * np.cos(bra) * values[:, None]
+    decay = np.sin((ket - bra) / 2) ** 2 + np.sin((ket + bra) / 2) ** 2
+    refill = np.sin(ket) * np.sin(bra) * unsigned[:, :, None] * np.ones(len(values))
+    step = (1j * turn - decay, refill)
+    total = (0 * step[0], 0 * refill)
+    for bit in f"{steps:b}":
+        total = _composed(total, total)
+        if bit == "1":
+            total = _composed(total, step)
+    rotated = vectors.conj().T @ density @ vectors
+    rotated = rotated + total[0] * rotated + total[1] @ rotated.diagonal()
+    return vectors @ rotated @ vectors.conj().T
+
+
+def _composed(later: tuple[Array, Array], earlier: tuple[Array, Array]) -> tuple[Array, Array]:
+    """Two maps ρ ↦ ρ + G∘ρ + C·diag(ρ) as one, each given as (G, C)."""
+    (g2, c2), (g1, c1) = later, earlier
+    on_diagonal = np.diag(1 + g1.diagonal()) + np.einsum("aab->ab", c1)
+    return g1 + g2 + g1 * g2, (1 + g2[:, :, None]) * c1 + c2 @ on_diagonal
+
+
 def _pull_back(
     observable: Array, angles: Array, values: Array, weights: Array, steps: int
 ) -> Array:

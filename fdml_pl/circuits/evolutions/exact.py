@@ -82,6 +82,9 @@ class _ExactCoupling(Coupling):
         return (probe.response(self._pulse.time * self._values), self._vectors) if probe else None
 
     def evolve(self, density: Array) -> Array:
-        phases = np.exp(-1j * self._pulse.time * self._values)
-        unitary = (self._vectors * phases) @ self._vectors.conj().T
-        return unitary @ density @ unitary.conj().T
+        return self.between(density, 1.0, 1.0)
+
+    def between(self, density: Array, ket: float, bra: float) -> Array:
+        left, right = np.exp(-1j * self._pulse.time * np.outer([ket, bra], self._values))
+        vectors, inverse = self._vectors, self._vectors.conj().T
+        return vectors @ (np.outer(left, right.conj()) * (inverse @ density @ vectors)) @ inverse

@@ -58,7 +58,8 @@ class Register(ProbeProtocol):
     def sizes(self, reach: float, accuracy: float) -> Iterator[ProbeProtocol]:
         # Even the best trigonometric polynomial of degree 2^m errs by about exp(−π² 2^m/period).
         margin = max(math.log(0.05 / accuracy), 0.1)
-        least = int(math.log2(max(margin * (reach + margin) / math.pi**2, 2.0)))
+        period = reach + min(margin, reach + 2)
+        least = int(math.log2(max(margin * period / math.pi**2, 2.0)))
         return map(Register, range(min(least, _MOST_QUBITS), _MOST_QUBITS + 1))
 
 
@@ -78,7 +79,11 @@ class _Grid(Probe):
         self.sine_weights = 2 * self.kernel * correlation
 
     def response(self, energies: Array) -> Array:
-        return 0.5 - np.sin(np.outer(energies, self.lags * self.spacing)) @ self.sine_weights
+        # Splitting each lag in two takes √N exponentials an energy, in place of N sines.
+        weights = self.sine_weights.reshape(2 ** ((self.qubits - 1) // 2), -1)
+        width, phases = weights.shape[1], 1j * self.spacing * np.asarray(energies)[:, None]
+        coarse, fine = np.exp(phases * self.lags[::width]), np.exp(phases * 2 * np.arange(width))
+        return 0.5 - np.sum((coarse @ weights) * fine, axis=1).imag
 
     @cached_property
     def effect(self) -> Array:
