@@ -19,11 +19,12 @@ _LAYERS = [
     "backends",
     "hybrid",
     "machines",
-    "plots",
 ]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return importlib.import_module("fdml_pl.plots")
     if not name.startswith("_") and name not in (*_LAYERS, "cli", "progress", "storage"):
         for layer in _LAYERS:
             module = importlib.import_module(f"fdml_pl.{layer}")

@@ -1,13 +1,12 @@
 """The exceptions and warnings that every layer shares."""
 
 import importlib
-import os
 import sys
 import warnings
 from types import FrameType, ModuleType
 from typing import Any
 
-_PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
+_LIBRARIES = ("fdml_pl", "pennylane")
 
 
 class InputError(ValueError):
@@ -34,9 +33,13 @@ def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Issue a warning that points at the user's line, however deep the call is."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+    while frame is not None and _package(frame) in _LIBRARIES:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def _package(frame: FrameType) -> str:
+    return str(frame.f_globals.get("__name__", "")).partition(".")[0]
 
 
 def install_command(extra: str) -> str:

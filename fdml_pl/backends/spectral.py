@@ -78,6 +78,7 @@ class SpectralDevice(qp.devices.Device):
             return (
                 distribution if shots is None else self.rng.multinomial(shots, distribution) / shots
             )
+        wires = qp.wires.Wires(wires)
         if shots is None:
             results = [one.process_state(np.sqrt(distribution), wires) for one in measurements]
         else:

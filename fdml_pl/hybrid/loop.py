@@ -1,5 +1,6 @@
 """The optimizer's loop, with its checkpoint and its budget, for anything that circuits train."""
 
+import functools
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
@@ -82,7 +83,9 @@ class Loop(Generic[Record]):
     ) -> None:
         self._task, self._engine, self._optimizer = task, engine, optimizer
         self._stepsize = stepsize
-        self._functions = {"grad_fn": task.grad_fn}
+        grad_fn: Any = functools.partial(task.grad_fn)
+        grad_fn.forward = np.nan  # or QNGOptimizer would spend shots on a cost that it discards
+        self._functions = {"grad_fn": grad_fn}
         if is_second_order(optimizer):
             if task.metric_tensor_fn is None:
                 raise InputError("optimizer needs a Hessian, which this task lacks. Use Adam.")
@@ -173,8 +176,8 @@ class Loop(Generic[Record]):
 
     def _settings(self) -> dict[str, str]:
         return {
-            **self._task.settings(),
             **stored.engine_settings(self._engine),
+            **self._task.settings(),
             "optimizer": stored.described_optimizer(self._optimizer),
             "stepsize": stored.described(self._stepsize),
         }

@@ -1,0 +1,143 @@
+import numpy as np
+import pennylane as qp
+import pytest
+
+import fdml_pl as fd
+from tests.helpers import X, Z, random_hermitian, random_state, thermal_probability
+from tests.hybrid.cases import fast, rotated, signed_problem, two_nulls
+
+pytestmark = pytest.mark.filterwarnings("ignore:The circuit's bias")
+COARSE = [fd.Register(1), fd.Register(3), fd.Qumode(4), fd.SignalProcessing(4), fd.Dilation()]
+
+
+@pytest.fixture
+def closed_form_only(monkeypatch):
+    for module in ("spectral", "spectral_patterns"):
+        monkeypatch.setattr(f"fdml_pl.backends.{module}.run_gates", None)
+
+
+def on_both(device, protocol, evolution=None):
+    return [
+        fd.Estimator(name, protocol, evolution, None, seed=0) for name in (device, "fdml.spectral")
+    ]
+
+
+@pytest.mark.usefixtures("closed_form_only")
+@pytest.mark.parametrize("protocol", [*COARSE, fd.Register(6), fd.Qumode(16)], ids=repr)
+@pytest.mark.parametrize("evolution", [fd.Exact(), fd.Trotter(1, 1), fd.Trotter(2, 3)], ids=repr)
+def test_it_equals_the_gates(protocol, evolution):
+    rng = np.random.default_rng(0)
+    arguments = random_hermitian(rng, 3), 0.15, random_state(rng, 3, 2)
+    gates, spectral = (
+        one.probability(*arguments) for one in on_both("lightning.qubit", protocol, evolution)
+    )
+    assert spectral.value == pytest.approx(gates.value, abs=1e-10)
+
+
+@pytest.mark.usefixtures("closed_form_only")
+@pytest.mark.parametrize(
+    "protocol", [fd.Register(2), fd.Qumode(2), fd.SignalProcessing(3)], ids=repr
+)
+@pytest.mark.parametrize(("dim", "steps"), [(2, 1), (2, 7), (4, 2)])
+def test_it_equals_the_gates_of_dme(protocol, dim, steps):
+    rng = np.random.default_rng(1)
+    A = fd.Combination([0.7, -0.4], [random_state(rng, dim, 1) for _ in range(2)])
+    arguments = A, 0.2, random_state(rng, dim)
+    gates, spectral = (
+        one.probability(*arguments) for one in on_both("default.mixed", protocol, fd.DME(steps))
+    )
+    assert spectral.value == pytest.approx(gates.value, abs=1e-10)
+    assert abs(spectral.value - thermal_probability(A.matrix(), *arguments[1:])) > 1e-3
+
+
+@pytest.mark.usefixtures("closed_form_only")
+@pytest.mark.parametrize("protocol", COARSE, ids=repr)
+@pytest.mark.parametrize("evolution", [fd.Exact(), fd.Trotter(1, 2)], ids=repr)
+def test_it_equals_the_gates_of_the_swap_test(protocol, evolution):
+    gates, spectral = (
+        one.hessian(signed_problem(), [0.3, 0.6], 0.2, times=4)
+        for one in on_both("lightning.qubit", protocol, evolution)
+    )
+    assert spectral.value == pytest.approx(gates.value, abs=1e-10)
+
+
+@pytest.mark.usefixtures("closed_form_only")
+def test_it_equals_the_gates_of_the_swap_test_with_dme():
+    problem = fd.asymmetric_test(rotated(0.5, 1)[0], rotated(2, -1)[0], 0.2)
+    gates, spectral = (
+        one.hessian(problem, [0.8], 0.3, times=2)
+        for one in on_both("default.mixed", fd.Register(2), fd.DME(3))
+    )
+    assert spectral.value == pytest.approx(gates.value, abs=1e-10)
+
+
+def test_one_diagonalisation_serves_a_step(monkeypatch):
+    problem, estimator, calls, eigh = two_nulls(), fast(), [], np.linalg.eigh
+    estimator.gradient(problem, [1, 1], 0.2)
+    monkeypatch.setattr(np.linalg, "eigh", lambda matrix: calls.append(1) or eigh(matrix))
+    estimator.gradient(problem, [1, 0.9], 0.2)
+    assert len(calls) == 1
+    estimator.hessian(problem, [1, 0.9], 0.2)
+    assert len(calls) == 2
+
+
+def thermal(angle=0.7):
+    qp.RX(angle, "data")
+    qp.CRY(1.1, ["data", "other"])
+    fd.FermiDirac(Z + X / 2, 0.3, "data", control_wires=range(3))
+
+
+def touched_control():
+    qp.RY(0.4, 1)
+    thermal()
+
+
+def noisy():
+    qp.AmplitudeDamping(0.3, "data")
+    thermal()
+    qp.BitFlip(0.1, 0)
+
+
+@pytest.mark.parametrize(
+    ("gates", "measurements"),
+    [
+        (thermal, lambda: qp.probs(0)),
+        (thermal, lambda: (qp.expval(qp.Z(0)), qp.var(qp.Z(0)))),
+        (thermal, lambda: qp.expval(qp.X(0))),
+        (thermal, lambda: qp.probs(op=qp.X(0))),
+        (thermal, lambda: qp.probs([0, "data"])),
+        (lambda: thermal(np.array([0.1, 2.0])), lambda: qp.probs(0)),
+        (touched_control, lambda: qp.probs(0)),
+        (noisy, lambda: qp.probs(0)),
+        (lambda: qp.Hadamard(0), lambda: qp.probs()),
+    ],
+)
+def test_a_users_own_circuits_agree_with_the_gates(gates, measurements):
+    def circuit():
+        gates()
+        return measurements()
+
+    spectral, mixed = (
+        qp.QNode(circuit, qp.device(name))() for name in ("fdml.spectral", "default.mixed")
+    )
+    assert np.array(spectral) == pytest.approx(np.array(mixed), abs=1e-10)
+
+
+def test_samples_follow_the_distribution_in_pennylanes_shapes():
+    def circuit():
+        thermal()
+        return qp.sample(wires=0), qp.counts(wires=0), qp.expval(qp.Z(0))
+
+    results = qp.set_shots(qp.QNode(circuit, qp.device("fdml.spectral", seed=0)), [5, 20_000])()
+    samples, counts, mean = results[1]
+    expected = qp.QNode(lambda: thermal() or qp.probs(0), qp.device("default.qubit"))()
+    assert results[0][0].shape == (5, 1) and counts["1"] == samples.sum()
+    assert mean == pytest.approx(expected @ [1, -1], abs=0.025)
+
+
+def test_the_state_before_the_template_can_be_differentiated():
+    def slope(name):
+        circuit = qp.QNode(lambda angle: thermal(angle) or qp.expval(qp.Z(0)), qp.device(name))
+        return qp.grad(circuit)(qp.numpy.array(0.7))
+
+    assert slope("fdml.spectral") == pytest.approx(slope("default.qubit"), abs=1e-9)
