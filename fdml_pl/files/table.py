@@ -62,17 +62,17 @@ def _filled(row: Row) -> list[str]:
 
 
 def _without_titles(rows: list[Row]) -> tuple[list[Row], list[Row]]:
-    last = _filled(rows[-1])
-    labelled = len(last) > 1 and _is_label(last[0]) and not _is_label(last[1])
-    width = len(last) - labelled
     start = 0
-    while start < len(rows) - 1 and _is_title(rows[start], rows[-1], width, len(rows) - start - 1):
-        start += 1
+    for index, row in enumerate(rows[:-1]):
+        if _is_title(row, rows[-1], len(rows) - index - 1):
+            start = index + 1
+        elif _filled(row):
+            break
     return rows[:start], rows[start:]
 
 
-def _is_title(row: Row, last: Row, width: int, rows_below: int) -> bool:
-    cells, labelled = _filled(row), width < len(_filled(last))
+def _is_title(row: Row, last: Row, rows_below: int) -> bool:
+    cells = _filled(row)
     corner = row.cells[0].lower() in _CORNERS and len(row.cells) > 1 and last.cells[0] != ""
     if corner and _counts(row.cells[1:]) and rows_below > 1:
         return True
@@ -80,10 +80,12 @@ def _is_title(row: Row, last: Row, width: int, rows_below: int) -> bool:
         return False
     if all(_number(cell) is None for cell in cells):
         return True
-    # Words beside numbers may be a damaged row. They are a title only if no row is missing then.
-    if labelled and len(cells) == width + 1 and not any(map(_is_label, cells[1:])):
+    # Words beside numbers may be a labelled or a damaged row, which must not go missing.
+    labels, labels_below = ([_is_label(cell) for cell in _filled(one)] for one in (row, last))
+    width = labels_below.count(False)
+    if labels == labels_below or (labels.count(False) == width and not labels[0]):
         return False
-    is_sentence = _is_label(cells[0]) and len(cells) > 2
+    is_sentence = labels[0] and len(cells) > 2
     return rows_below > 1 and (rows_below >= width > 1 or (width == 1 and is_sentence))
 
 

@@ -87,6 +87,8 @@ def test_a_complex_matrix_as_people_save_it(read, text):
         ("amplitude\n0,6\n0,8\n", [0.6, 0.8]),
         ("GHZ state of 2 qubits\n0,6\n0\n0\n-0,8\n", [0.6, 0, 0, -0.8]),
         (",0\n0,0.6\n1,0.8\n", [0.6, 0.8]),
+        ("amplitude,note\n0.6,checked\n0,\n0.8,checked\n", [0.6, 0, 0.8]),
+        ('Report\n""\namplitude\n0.6\n0.8\n', [0.6, 0.8]),
         ("Re,Im\n0.6,0\n0,0.8\n", [0.6, 0.8j]),
         ("0,1\n1,0\n", [[0, 1], [1, 0]]),
         ("0,1\n5,0\n", [[0, 1], [5, 0]]),
@@ -181,10 +183,7 @@ def test_a_workbook_is_named_as_one(read):
         read(b"PK\x03\x04" + bytes(20), "m.xlsx")
 
 
-PIECES = [
-    *'0 1 0.5 0,5 - + e 9e999 j i ( ) [ ] " # % nan re im sep= x é'.split(),
-    *",;|\t \n\n\r\0",
-]
+PIECES = [*'01-+eji()[]"#%xé,;|\t \n\n\r\0', "0.5", "0,5", "9e999", "nan", "re", "im", "sep="]
 
 
 @settings(derandomize=True, max_examples=500, deadline=None, database=None)

@@ -220,8 +220,17 @@ VALUES = st.recursive(
     ),
     max_leaves=5,
 )
-VALID = {"rho": "[1, 0]", "sigma": '"0.5 I"', "epsilon": "0.1", "epsilons": "0.1", "H": '"Z"',
-         "C": '"Z"', "nulls": "[[1, 0]]", "states": "[[1, 0], [0, 1]]", "labels": "[0, 1]"}  # fmt: skip
+VALID = {
+    "rho": "[1, 0]",
+    "sigma": '"0.5 I"',
+    "epsilon": "0.1",
+    "epsilons": "0.1",
+    "H": '"Z"',
+    "C": '"Z"',
+    "nulls": "[[1, 0]]",
+    "states": "[[1, 0], [0, 1]]",
+    "labels": "[0, 1]",
+}
 
 
 @settings(derandomize=True, max_examples=500, deadline=None, database=None)
