@@ -109,6 +109,15 @@ def test_the_uncontrolled_bias_bounds_the_trace_distance(steps):
     assert coupling.bias / 10 < error <= coupling.bias
 
 
+def test_the_uncontrolled_bounds_hold_in_the_worst_case():
+    # The copies are orthogonal to the data and A = 0, so that every swap is an error.
+    A, rho = fd.Combination([0.5, -0.5], [ONE, ONE]), projector(ZERO)
+    for extrapolate, least_share in ((False, 0.99), (True, 0.03)):
+        parts, bias = fd.DME(200, extrapolate=extrapolate).couple(A, Pulse(1), 1, "none").series()
+        error = 1 - sum(weight * part.evolve(rho) for weight, part in parts)[0, 0].real
+        assert least_share * bias < abs(error) <= bias
+
+
 @pytest.mark.parametrize("protocol", PROTOCOLS, ids=repr)
 @pytest.mark.parametrize("steps", [1, 3])
 def test_the_closed_form_is_the_gates(protocol, steps):

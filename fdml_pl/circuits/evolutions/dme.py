@@ -56,23 +56,23 @@ class DME(Evolution):
 
 
 class _ErrorBounds:
-    """Trace-distance bounds that hold for any states, from Taylor's theorem in the step angle.
+    """Trace-distance bounds that hold for any states, in terms of the moments m_k = ‖x̂^k ψ‖.
 
-    A step differs from the exact one at second order by −{x̂²(1 − B²), ρ}/2 + x̂(W⊗Tr ρ − BρB)x̂,
-    with B = A/‖α‖₁ and W the unsigned mixture. Higher orders are bounded by moments of x̂.
+    With θ = x̂ · angle, B = A/‖α‖₁ and W the unsigned mixture, one step is ρ ↦ KρK† + J(sρs).
+    Here K = cos θ − iB sin θ is within θ²/2 of exp(−iθB), s = sin θ, and J(ρ) = W Tr ρ − BρB is
+    completely positive and doesn't raise the trace.
     """
 
     def __init__(self, weight: float, pulse: Pulse) -> None:
         m1, m2, m3, m4 = (weight**k * pulse.moment(k) for k in (1, 2, 3, 4))
-        worst = min(1.0, m2 / (2 * m1**2)) if m1 else 0.0  # √(1 − ⟨B²⟩) where the term peaks
-        self._first = pulse.calls * (worst * m2 + (2 - worst**2) * m1**2) / 2
-        self._remainder = pulse.calls * (m3 / 3 + m1 * m2)
-        pairs_of_errors = pulse.calls**2 * (m4 + 4 * m1 * m3 + 3 * m2**2) / 2
-        sum_against_integral = pulse.calls * (m3 + 5 * m1 * m2) / 2
-        self._second = self._remainder + pairs_of_errors + sum_against_integral
+        self._first = pulse.calls * (m2 + m1**2) / 2
+        # What extrapolation leaves: two faulty steps, each step's third order (1/3), and the
+        # distance of the sum over steps from its integral (1/2).
+        pairs = pulse.calls**2 * (m4 + 4 * m1 * m3 + 3 * m2**2) / 8
+        self._second = pairs + pulse.calls * (m3 + 3 * m1 * m2) * (1 / 3 + 1 / 2)
 
     def plain(self, steps: int) -> float:
-        return min(1.0, self._first / steps + self._remainder / steps**2)
+        return min(1.0, self._first / steps)
 
     def extrapolated(self, steps: int) -> float:
         return min(1.5 * self._second / steps**2, 2 * self.plain(2 * steps) + self.plain(steps))
