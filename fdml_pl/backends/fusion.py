@@ -1,13 +1,15 @@
 """Multiply neighbouring gates together, so that a simulator in Python has fewer to apply."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pennylane as qp
 
-from fdml_pl.backends.program import Loop, Node, Nodes
+from fdml_pl.backends.gate_sets import PREPARATIONS
+from fdml_pl.backends.program import Loop, Node, Nodes, Postponed
 from fdml_pl.circuits.reset import Reset
 from fdml_pl.circuits.template import Gate
+from fdml_pl.operators import Array
 
 _MOST_FUSED_WIRES = 5
 _LEAST_LOOP_TIMES = 8  # a product costs about as much as applying its gates this often
@@ -31,11 +33,11 @@ def _runs(nodes: Nodes) -> Iterator[list[Node]]:
     run: list[Node] = []
     wires: set[int] = set()
     for node in nodes:
-        is_unitary = not isinstance(node, Loop | Reset | qp.StatePrep | qp.QubitDensityMatrix)
-        if run and (not is_unitary or len(wires.union(node.wires)) > _MOST_FUSED_WIRES):
+        joins = is_unitary(node)
+        if run and (not joins or len(wires.union(node.wires)) > _MOST_FUSED_WIRES):
             yield run
             run, wires = [], set()
-        if is_unitary:
+        if joins:
             run.append(node)
             wires.update(node.wires)
         else:
@@ -44,13 +46,22 @@ def _runs(nodes: Nodes) -> Iterator[list[Node]]:
         yield run
 
 
-def _product(gates: list[Gate]) -> Gate:
-    wires = sorted({wire for gate in gates for wire in gate.wires})
-    dim = 2 ** len(wires)
-    product = np.eye(dim, dtype=complex).reshape((2,) * len(wires) + (dim,))
+def is_unitary(node: Node) -> bool:
+    """Whether the node is one gate with a matrix."""
+    return not isinstance(node, Loop | Postponed | Reset | qp.QubitDensityMatrix | PREPARATIONS)
+
+
+def applied(gates: Sequence[Gate], wires: Sequence[int], columns: Array) -> Array:
+    """The product of the gates, on ``wires``, times a matrix."""
+    tensor = columns.reshape((2,) * len(wires) + (-1,))
     for gate in gates:
         axes, front = [wires.index(wire) for wire in gate.wires], range(len(gate.wires))
-        moved = np.moveaxis(product, axes, front)
-        applied = np.asarray(gate.matrix()) @ moved.reshape(2 ** len(axes), -1)
-        product = np.moveaxis(applied.reshape(moved.shape), front, axes)
-    return qp.QubitUnitary(product.reshape(dim, dim), wires)
+        moved = np.moveaxis(tensor, axes, front)
+        product = np.asarray(gate.matrix()) @ moved.reshape(2 ** len(axes), -1)
+        tensor = np.moveaxis(product.reshape(moved.shape), front, axes)
+    return tensor.reshape(columns.shape)
+
+
+def _product(gates: list[Gate]) -> Gate:
+    wires = sorted({wire for gate in gates for wire in gate.wires})
+    return qp.QubitUnitary(applied(gates, wires, np.eye(2 ** len(wires), dtype=complex)), wires)

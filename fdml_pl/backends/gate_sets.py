@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import pennylane as qp
+from scipy.sparse import issparse
 
 from fdml_pl.circuits.template import Gate
 from fdml_pl.circuits.unitary import CheckedUnitary
 from fdml_pl.errors import InputError
+from fdml_pl.operators import Array
 
-PREPARATIONS = (qp.StatePrep, qp.MottonenStatePreparation)
+PREPARATIONS = qp.StatePrep | qp.MottonenStatePreparation
 
 _ROTATIONS = ("RX", "RY", "RZ", "PhaseShift")
 _FAST_GATES = {
@@ -34,7 +36,7 @@ class GateSet(ABC):
     """Which gates are final, and how any other is taken one step nearer to those."""
 
     #: Whether a state can be written straight onto wires that are still in |0…0⟩.
-    loads_states: bool
+    loads_states = False
 
     @abstractmethod
     def holds(self, gate: Gate) -> bool:
@@ -54,7 +56,6 @@ class Basis(GateSet):
     """One- and two-qubit gates, by name."""
 
     names: tuple[str, ...]
-    loads_states = False
 
     def holds(self, gate: Gate) -> bool:
         return gate.name in self.names
@@ -74,9 +75,6 @@ class Basis(GateSet):
             # The quantum Shannon decomposition: four halves, and three multiplexed rotations.
             multiplexed = 3 * 4**wires // 8 - 3 * 2 ** (wires - 1)
             return 24 * 4 ** (wires - 2) + 2 * multiplexed, 3 * 4 ** (wires - 2) + multiplexed
-        if isinstance(gate, PREPARATIONS) and wires > _MOST_MULTIPLEXER_WIRES:
-            multiplexers = 2 if np.angle(gate.data[0]).any() else 1
-            return multiplexers * (2 ** (wires + 1) - 3), multiplexers * (2**wires - 2)
         return None
 
 
@@ -100,11 +98,20 @@ class Matrices(GateSet):
         return _decomposition(gate)
 
 
+def amplitudes(preparation: Gate) -> Array:
+    """The ket that one of the ``PREPARATIONS`` makes."""
+    given = preparation.data[0]
+    return np.asarray(given.toarray() if issparse(given) else given, dtype=complex).ravel()
+
+
 def _multiplexer(gate: Gate) -> Gate:
     """A ``SelectPauliRot`` as one matrix. Its target is its last wire."""
     halves, axis = np.asarray(gate.data[0]) / 2, gate.hyperparameters["rot_axis"]
     if axis == "Z":
-        return qp.DiagonalQubitUnitary(np.exp(-1j * np.outer(halves, [1, -1])).ravel(), gate.wires)
+        phases = np.exp(-1j * np.outer(halves, [1, -1])).ravel()
+        if len(gate.wires) > _MOST_MATRIX_WIRES:
+            return qp.DiagonalQubitUnitary(phases, gate.wires)
+        return CheckedUnitary(np.diag(phases), gate.wires)  # a diagonal is checked at every use
     pauli = {"X": qp.PauliX, "Y": qp.PauliY}[axis].compute_matrix()
     cosines, sines = np.diag(np.cos(halves)), np.diag(np.sin(halves))
     return CheckedUnitary(np.kron(cosines, np.eye(2)) - 1j * np.kron(sines, pauli), gate.wires)

@@ -1,32 +1,27 @@
 """From a circuit's templates to a device's gates. Whatever recurs is lowered once."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
 from functools import lru_cache, reduce
+from itertools import takewhile
 
 import numpy as np
 import pennylane as qp
 
 from fdml_pl.backends.circuit import Circuit
-from fdml_pl.backends.gate_sets import PREPARATIONS, Basis, GateSet, Matrices
+from fdml_pl.backends.fusion import applied, is_unitary
+from fdml_pl.backends.gate_sets import PREPARATIONS, Basis, GateSet, Matrices, amplitudes
+from fdml_pl.backends.loading import load_ket
 from fdml_pl.backends.memo import Memo
 from fdml_pl.backends.program import Loop, Node, Nodes, Postponed, Program
+from fdml_pl.circuits.measurement import Measurement
 from fdml_pl.circuits.reset import Reset
-from fdml_pl.circuits.template import Gate, Repeat, Template
+from fdml_pl.circuits.template import Block, Gate, Repeat, Template
 from fdml_pl.operators import State
 from fdml_pl.operators.base import padded
 
 _MOST_MERGED_WIRES = 18
 _IDLE = {"GlobalPhase", "Identity", "Barrier", "Snapshot", "WireCut"}
 _NO_ROTATION = 1e-15
-
-
-@dataclass(frozen=True)
-class _Part:
-    """States to load on wires that are in |0…0⟩, and the gates that follow."""
-
-    loads: tuple[Gate, ...]
-    nodes: Nodes
 
 
 class Lowering:
@@ -48,77 +43,91 @@ class Lowering:
 
     def program(self, circuit: Circuit) -> Program:
         """The circuit in this gate set."""
-        readout, parts = circuit.readout, []
-        width = readout.size
+        readout, width = circuit.readout, circuit.readout.size
+        nodes: Nodes = ()
         with qp.QueuingManager.stop_recording():
             for state, register in zip(circuit.states, readout.inputs, strict=True):
                 hidden = range(width, width + self._hidden(state))
-                parts.append(self._preparation(state, (*register, *hidden)))
+                nodes += self._preparation(state, (*register, *hidden))
                 width = hidden.stop
-            taken = [wire for register in readout.inputs for wire in register]
-            parts.append(
-                self._part(readout, None, lambda: readout.gates(range(readout.size)), taken)
-            )
-            loaded = self._merged([load for part in parts for load in part.loads])
-        nodes = sum((part.nodes for part in parts), loaded)
+            inputs = frozenset(wire for register in readout.inputs for wire in register)
+            nodes += self._block(readout, tuple(range(readout.size)), inputs)
+            nodes = self._with_one_load(nodes)
         return Program(nodes, width, readout.outputs, circuit.shots, circuit.copies)
 
     def nodes(self, gates: Iterable[Gate], used: set[int] | None = None) -> Nodes:
-        """Lower gates. A state preparation is kept whole while its wires are not in ``used``."""
+        """Lower gates. The wires that are not in ``used``, if it is given, are in |0…0⟩."""
         nodes: list[Node] = []
         for gate in gates:
-            if used is None or used.issuperset(gate.wires):
+            if used is None:
                 nodes += self._lowered(gate)
-            elif isinstance(gate, Template) and not isinstance(gate, Repeat | Reset):
-                nodes += self.nodes(gate.decomposition(), used)
+                continue
+            wires = gate.wires.labels
+            if isinstance(gate, Template) and not isinstance(gate, Repeat | Reset):
+                nodes += self._block(gate.block, wires, frozenset(used.intersection(wires)))
+            elif used.isdisjoint(wires) and isinstance(gate, PREPARATIONS):
+                nodes += self._loaded(gate)
             else:
-                is_load = isinstance(gate, PREPARATIONS) and used.isdisjoint(gate.wires)
-                nodes += [gate] if is_load else self._lowered(gate)
-                used.update(gate.wires)
+                nodes += self._lowered(gate)
+            used.update(wires)
         return tuple(nodes)
 
     def _hidden(self, state: State) -> int:
         return 0 if self._density_matrices and not state.sample_only else state.hidden
 
-    def _preparation(self, state: State, wires: tuple[int, ...]) -> _Part:
-        if self._hidden(state) == state.hidden:
-            return self._part(state, wires, lambda: state.gates(wires), ())
-
-        def load_matrix() -> _Part:
+    def _preparation(self, state: State, wires: tuple[int, ...]) -> Nodes:
+        def lower() -> Nodes:
+            if self._hidden(state) == state.hidden:
+                return self.nodes(state.gates(wires), set())
             matrix = padded(state.matrix(), (2**state.qubits,) * 2).astype(complex)
-            return _Part((), (qp.QubitDensityMatrix(matrix, wires),))
+            return (qp.QubitDensityMatrix(matrix, wires),)
 
-        return self._memo.get(state, wires, load_matrix)
+        return self._memo.get(state, wires, lower)
 
-    def _part(
-        self,
-        owner: object,
-        wires: tuple[int, ...] | None,
-        gates: Callable[[], list[Gate]],
-        taken: Sequence[int],
-    ) -> _Part:
-        def lower() -> _Part:
-            nodes = self.nodes(gates(), set(taken) if self._gate_set.loads_states else None)
-            loads = tuple(node for node in nodes if isinstance(node, PREPARATIONS))
-            return _Part(loads, tuple(node for node in nodes if not isinstance(node, PREPARATIONS)))
+    def _block(self, block: Block, wires: tuple[int, ...], used: frozenset[int]) -> Nodes:
+        def lower() -> Nodes:
+            nodes = self.nodes(block.gates(list(wires)), set(used))
+            if isinstance(block, Measurement) and self._gate_set.loads_states:
+                return self._with_loaded_control(nodes, set(wires[: block.control_qubits]) - used)
+            return nodes
 
-        return self._memo.get(owner, wires, lower)
+        return self._memo.get(block, (wires, used), lower)
 
-    def _merged(self, loads: list[Gate]) -> Nodes:
-        """One leading ``StatePrep``, since simulators load no other, and gates for what is left."""
+    def _with_loaded_control(self, nodes: Nodes, fresh: set[int]) -> Nodes:
+        """Replace the gates that prepare the control, alike at every step, by their state."""
+        head = list(
+            takewhile(lambda node: fresh.issuperset(node.wires) and is_unitary(node), nodes)
+        )
+        if len(head) < 2:
+            return nodes
+
+        def load() -> tuple[Gate, list[Gate]]:
+            wires = sorted({wire for gate in head for wire in gate.wires})
+            ket = applied(head, wires, np.eye(2 ** len(wires), 1, dtype=complex))
+            return qp.StatePrep(ket.ravel(), wires), head[1:]  # alive, they keep their ids
+
+        return (self._memo.get(head[0], tuple(map(id, head)), load)[0], *nodes[len(head) :])
+
+    def _with_one_load(self, nodes: Nodes) -> Nodes:
+        """Merge the states to load into one leading ``StatePrep``, as simulators load no other."""
+        loads = [node for node in nodes if isinstance(node, PREPARATIONS)]
         if not loads:
-            return ()
-        merged: list[Gate] = []
-        left, wires = [], []
+            return nodes
+        kets, wires, left = [], list[int](), []
         for load in sorted(loads, key=lambda load: -len(load.wires)):
-            if merged and len(wires) + len(load.wires) > _MOST_MERGED_WIRES:
-                left.append(load)
+            if kets and len(wires) + len(load.wires) > _MOST_MERGED_WIRES:
+                left += load_ket(amplitudes(load), load.wires.tolist())
             else:
-                merged.append(load)
+                kets.append(amplitudes(load))
                 wires += load.wires.tolist()
-        vectors = [np.asarray(load.data[0], dtype=complex) for load in merged]
-        vector = reduce(np.multiply.outer, vectors).ravel()
-        return (qp.StatePrep(vector, wires, validate_norm=False), *self.nodes(left))
+        merged = qp.StatePrep(reduce(np.multiply.outer, kets).ravel(), wires, validate_norm=False)
+        taken = set(map(id, loads))
+        return (merged, *self.nodes(left), *(node for node in nodes if id(node) not in taken))
+
+    def _loaded(self, preparation: Gate) -> Nodes:
+        if self._gate_set.loads_states:
+            return (preparation,)
+        return self.nodes(load_ket(amplitudes(preparation), preparation.wires.tolist()))
 
     def _lowered(self, gate: Gate) -> Nodes:
         if gate.name in _IDLE:

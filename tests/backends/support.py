@@ -1,6 +1,7 @@
 """Circuits and references that the tests of the backends share."""
 
 import numpy as np
+import pennylane as qp
 
 import fdml_pl as fd
 from fdml_pl.backends.circuit import Circuit
@@ -10,6 +11,21 @@ from fdml_pl.operators import as_operator, as_state
 from tests.helpers import random_hermitian, random_ket, random_state
 
 OUTCOME_M = np.array([1.0, 0.0])
+
+
+def entangled(wires):
+    qp.RY(0.7, wires[0])
+    qp.CRX(1.1, wires)
+    qp.T(wires[0])
+
+
+def rotated(wires):
+    qp.Rot(0.4, 1.9, -0.8, wires[0])
+
+
+COPIES = fd.Combination(
+    [0.6, -0.4], [fd.CircuitState(entangled, 1, 1), fd.CircuitState(rotated, 1)]
+)
 
 
 def request(backend, A, temperature, evolution=None, shots=None, accuracy=1e-3):

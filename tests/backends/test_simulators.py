@@ -6,26 +6,19 @@ import pytest
 
 import fdml_pl as fd
 from fdml_pl.backends.backend import Backend
-from tests.backends.support import circuit, closed_form, example, run, swap_circuit
+from tests.backends.support import (
+    COPIES,
+    circuit,
+    closed_form,
+    entangled,
+    example,
+    run,
+    swap_circuit,
+)
 from tests.helpers import random_ket, random_state, thermal_probability
 
 SIMULATORS = ["lightning.qubit", "default.qubit", "default.mixed"]
 PROTOCOLS = [fd.Register(), fd.Qumode(16), fd.SignalProcessing(), fd.Dilation()]
-
-
-def entangled(wires):
-    qp.RY(0.7, wires[0])
-    qp.CRX(1.1, wires)
-    qp.T(wires[0])
-
-
-def rotated(wires):
-    qp.Rot(0.4, 1.9, -0.8, wires[0])
-
-
-COPIES = fd.Combination(
-    [0.6, -0.4], [fd.CircuitState(entangled, 1, 1), fd.CircuitState(rotated, 1)]
-)
 
 
 @pytest.mark.parametrize("device", SIMULATORS)

@@ -8,6 +8,7 @@ import pennylane as qp
 
 from fdml_pl.backends.program import Program
 from fdml_pl.backends.runners.plugin import PluginRunner, resampled
+from fdml_pl.errors import require
 
 #: Aer seeds a job's circuits this far apart, and the shots of a noisy circuit one apart.
 _SEED_STRIDE = 2113
@@ -48,15 +49,19 @@ class AerRunner(PluginRunner):
         return resampled(exact, programs, seed)
 
     def _send(self, device: Any, programs: Sequence[Program], seed: int) -> Sequence[Any]:
-        plugin = device.target_device
-        own = plugin.run_args, plugin.transpile_args
+        plugin, local = (
+            device.target_device,
+            require("fdml_pl.backends.runners.qiskit_local", "ibm"),
+        )
+        own = plugin.run_args, plugin.transpile_args, plugin.compile_backend
         plugin.run_args = {**own[0], "seed_simulator": seed % 2**31}
         plugin.transpile_args = {"optimization_level": 0, **own[1]}
+        plugin.compile_backend = own[2] or local.LocalBackend(plugin.backend, seed)
         try:
             tapes = [program.tape(self.labels) for program in programs]
             return qp.execute(tapes, device, diff_method=None, cache=False)
         finally:
-            plugin.run_args, plugin.transpile_args = own
+            plugin.run_args, plugin.transpile_args, plugin.compile_backend = own
 
 
 def _holds_state(device: Any) -> bool:

@@ -24,6 +24,9 @@ from fdml_pl.errors import InputError, install_command
 class Runner(ABC):
     """Sends circuits to the user's device, or to one that it opens from the profile."""
 
+    #: Whether a transform of the user's device, such as ``qp.add_noise``, takes effect.
+    applies_transforms = False
+
     def __init__(self, profile: Profile, device: Any = None) -> None:
         self.owns_device = device is None
         self._device = device
@@ -31,6 +34,11 @@ class Runner(ABC):
 
     def adapted(self, profile: Profile, device: Any) -> Profile:
         """The family's profile, corrected by what a device that the user made says of itself."""
+        if hasattr(device, "original_device") and not self.applies_transforms:
+            raise InputError(
+                f"device: circuits reach {profile.name} past PennyLane's transforms, so one "
+                'on this device would be ignored. Pass the plain device, or use "default.mixed".'
+            )
         return profile
 
     def device(self, width: int = 1) -> Any:
@@ -91,6 +99,7 @@ class GateRunner(Runner):
     """A runner that lowers circuits to gates, and mitigates as its profile says."""
 
     def adapted(self, profile: Profile, device: Any) -> Profile:
+        profile = super().adapted(profile, device)
         if device.wires is None:
             return profile
         # Wires that were counted out for a circuit leave none to purify a state with.

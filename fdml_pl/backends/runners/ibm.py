@@ -70,7 +70,8 @@ class IBMRunner(ServiceRunner):
         handle = self.device().backend.service.job(job)
         status = handle.status()
         if status == "ERROR":
-            raise ended(job, f"failed: {handle.error_message()}")
+            reason = str(handle.error_message()).removeprefix(f"Job {job} has failed:")
+            raise ended(job, f"failed: {reason.strip()}")
         if status == "CANCELLED":
             raise ended(job, "was cancelled")
         return _outcomes(handle) if status == "DONE" else None
@@ -98,7 +99,7 @@ class IBMRunner(ServiceRunner):
             own = slice(group[0], group[-1] + 1)
 
             def run(own: slice = own, seed: int = seed + number) -> list[Outcome]:
-                sampler = self._sampler(_local().Reseeding(backend, seed) if free else backend)
+                sampler = self._sampler(_local().LocalBackend(backend, seed) if free else backend)
                 return _outcomes(sampler.run(_pubs(circuits[own], programs[own])))
 
             outcomes += with_retries(run, self.is_transient) if free else run()

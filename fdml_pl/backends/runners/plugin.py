@@ -20,6 +20,8 @@ from fdml_pl.backends.runners.base import GateRunner
 class PluginRunner(GateRunner):
     """Sends tapes in groups of equal shots, since plugins misread unequal ones."""
 
+    applies_transforms = True
+
     def open(self, width: int) -> Any:
         return qp.device(self.profile.device, wires=width, **self.profile.arguments)
 

@@ -17,19 +17,19 @@ def routed(programs: Sequence[Program], backend: Any, options: Mapping[str, Any]
     qiskit, qasm2 = require("qiskit", "ibm"), require("qiskit.qasm2", "ibm")
     # Above level 1, Qiskit resynthesises pairs of qubits and may drop tiny rotations.
     options = {"optimization_level": 1, "seed_transpiler": 0, "num_processes": 1, **options}
-    placed: dict[str, Any] = {}
-
-    def place(program: Program) -> Any:
-        text, own = to_qasm(program), dict(options)
-        if text not in placed:
-            if program.original is not None:
-                layout = place(replace(program, nodes=program.original, original=None)).layout
-                own["initial_layout"] = layout and layout.initial_index_layout(filter_ancillas=True)
-            placed[text] = qiskit.transpile(qasm2.loads(text), backend, **own)
-        return placed[text]
-
     measured = [program for program in programs if program.calibrates is None]
-    circuits = [_with_named_registers(place(program)) for program in measured]
+    plain = [to_qasm(replace(one, nodes=one.original or one.nodes)) for one in measured]
+    texts = list(dict.fromkeys(plain))
+    transpiled = qiskit.transpile([qasm2.loads(text) for text in texts], backend, **options)
+    placed = dict(zip(texts, transpiled, strict=True))
+    circuits = []
+    for program, text in zip(measured, plain, strict=True):
+        circuit = placed[text]
+        if program.original is not None:  # on other qubits, it would meet other noise
+            layout = circuit.layout and circuit.layout.initial_index_layout(filter_ancillas=True)
+            pinned = {**options, "initial_layout": layout}
+            circuit = qiskit.transpile(qasm2.loads(to_qasm(program)), backend, **pinned)
+        circuits.append(_with_named_registers(circuit))
     read = sorted({_parsed(bits.name)[1] for circuit in circuits for bits in circuit.cregs})
     for program in programs[len(circuits) :]:
         calibration = qiskit.QuantumCircuit(len(read), len(read))

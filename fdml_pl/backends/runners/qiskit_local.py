@@ -15,10 +15,11 @@ def is_simulated(backend: Any) -> bool:
     return isinstance(backend, FakeBackendV2 | GenericBackendV2 | AerBackend | BasicSimulator)
 
 
-class Reseeding(BackendV2):
-    """A simulated backend that draws a new seed for every call.
+class LocalBackend(BackendV2):
+    """A simulated backend that builds its target once, and draws a new seed for every call.
 
-    The Sampler calls it once for each number of shots, and would give all those calls one seed.
+    Aer builds its target some 150 times for each circuit that is transpiled. The Sampler calls a
+    backend once for each number of shots, and would give all those calls one seed.
     """
 
     def __init__(self, backend: Any, seed: int) -> None:
@@ -42,5 +43,5 @@ class Reseeding(BackendV2):
         options["seed_simulator"] = int(self._rng.integers(2**31))
         return self._backend.run(run_input, **options)
 
-    def __deepcopy__(self, memo: Any) -> "Reseeding":
+    def __deepcopy__(self, memo: Any) -> "LocalBackend":
         return self  # the Sampler's copy would have to build the noise model again

@@ -14,10 +14,11 @@ from fdml_pl.backends.outcome import Outcome
 from fdml_pl.backends.program import Program, unroll
 from fdml_pl.backends.retry import with_retries
 from fdml_pl.backends.runners.base import GateRunner
+from fdml_pl.errors import warn
 from fdml_pl.operators.digest import digest
 
-#: In the ledger, a job that is not submitted, and the start of the token of one that may be.
-_UNSENT, _IN_DOUBT = "", "?"
+#: In place of an id: not submitted; to be submitted anew; perhaps submitted, with this token.
+_UNSENT, _LOST, _IN_DOUBT = "", "lost", "?"
 _FIRST_POLL, _LONGEST_POLL = 0.5, 30.0
 
 
@@ -62,7 +63,8 @@ class ServiceRunner(GateRunner):
     def execute(self, programs: Sequence[Program], seed: int, ledger: Ledger) -> list[Outcome]:
         groups = self.groups(programs)
         # The seed tells this batch from an equal one, and a resumed run draws it again.
-        key = digest([seed, self.profile.device, groups, *_identity(programs)])[:32]
+        key = f"{seed}:{digest([self.profile.device, groups, *_identity(programs)])[:16]}"
+        _warn_of_orphans(ledger.jobs, key)
         ids = ledger.jobs.setdefault(key, [_UNSENT] * len(groups))
         jobs = [[programs[index] for index in group] for group in groups]
         try:
@@ -98,7 +100,7 @@ class ServiceRunner(GateRunner):
         self, circuits: Sequence[Any], programs: Sequence[Program], record: "_Record"
     ) -> None:
         def attempt() -> str:
-            in_doubt = record.value != _UNSENT
+            in_doubt = record.value.startswith(_IN_DOUBT)
             if not in_doubt:  # stored first, in case this process dies before the answer comes
                 record.store(f"{_IN_DOUBT}fdml-{uuid.uuid4().hex}")
             token = record.value.removeprefix(_IN_DOUBT)
@@ -115,7 +117,7 @@ class ServiceRunner(GateRunner):
         try:
             record.store(with_retries(attempt, self.is_transient))
         except LostJobError:
-            record.store(_UNSENT)
+            record.store(_LOST)
             raise
         except Exception as error:
             cause = "stayed out of reach" if self.is_transient(error) else "refused a job"
@@ -133,7 +135,7 @@ class ServiceRunner(GateRunner):
                 time.sleep(pause)
                 pause = min(1.5 * pause, _LONGEST_POLL)
         except LostJobError:
-            record.store(_UNSENT)
+            record.store(_LOST)
             raise
         except Exception as error:
             raise JobError(
@@ -173,8 +175,19 @@ def causes(error: BaseException | None) -> Iterator[BaseException]:
         error = error.__cause__ or error.__context__
 
 
+def _warn_of_orphans(jobs: dict[str, list[str]], key: str) -> None:
+    seed = key.split(":")[0]
+    others = [ids for other, ids in jobs.items() if other != key and other.split(":")[0] == seed]
+    if orphans := [job for ids in others for job in ids if _is_id(job)]:
+        warn(
+            f"The stopped run submitted {', '.join(orphans)} for other circuits than it now asks "
+            "for. Those jobs can't be used, and are not cancelled.",
+            UserWarning,
+        )
+
+
 def _is_id(entry: str) -> bool:
-    return entry != _UNSENT and not entry.startswith(_IN_DOUBT)
+    return entry not in (_UNSENT, _LOST) and not entry.startswith(_IN_DOUBT)
 
 
 def _identity(programs: Sequence[Program]) -> Iterator[Any]:
