@@ -85,6 +85,17 @@ def test_the_version_1_samples_of_the_solver():
     sigma = np.kron(*[np.kron(*[bloch(0.6, 0, 0)] * 2)] * 2)
     assert np.trace(M @ sigma) == pytest.approx(0.31596984)
 
+    M = fd.load_result(SAMPLES / "span-v1.json").matrix()  # 3 copies of qutrits
+    other = np.kron(np.kron([0.6, 0.8j, 0], [0.6, 0.8j, 0]), [0.6, 0.8j, 0])
+    error = (1 - M[0, 0] + other.conj() @ M @ other) / 2
+    assert error == pytest.approx((1 - np.sqrt(1 - 0.36**3)) / 2)
+
+    M = fd.load_result(SAMPLES / "blocks-v1.json").matrix()  # a randomised test
+    assert np.allclose(M, np.diag([0.8, 1]), atol=1e-6)
+
+    unbounded = fd.load_result(SAMPLES / "unbounded-v1.json")  # of sdp(X)
+    assert unbounded.value == -np.inf and np.trace(unbounded.certificate() @ X) < 0
+
     trine = [[1, 0], [0.5, 0.75**0.5], [0.5, -(0.75**0.5)]]
     outcomes = fd.load_result(SAMPLES / "discrimination-v1.json").povm()
     assert np.allclose(outcomes, [2 / 3 * projector(ket) for ket in trine], atol=1e-5)
