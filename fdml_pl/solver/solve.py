@@ -1,42 +1,195 @@
-"""Newton steps along a falling temperature."""
+"""``solve``: from a problem to its certified solution."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from fdml_pl import thermal
-from fdml_pl.errors import NotConverged
+from fdml_pl.errors import InputError, NotConverged
+from fdml_pl.operators import Array, State
 from fdml_pl.operators.checks import positive
+from fdml_pl.problems import SDP, Discrimination
 from fdml_pl.problems.problem import Problem, as_problem
+from fdml_pl.solver.bracket import Bracket, ThermalBracket
+from fdml_pl.solver.cone import optimise_cone
+from fdml_pl.solver.digits import checked_digits
+from fdml_pl.solver.gradient import ascend
+from fdml_pl.solver.layouts import numbered
+from fdml_pl.solver.optimise import Attempt, Goal, cooling, optimise, resuming
+from fdml_pl.solver.outcome import Outcome
+from fdml_pl.solver.path import BARRIER, BOLD, CAUTIOUS, PATIENT
+from fdml_pl.solver.povm import PovmBracket, povm_arrays, povm_program
+from fdml_pl.solver.program import Program
 from fdml_pl.solver.solution import Solution, Step
+from fdml_pl.solver.structure.blocks import diagonal_blocks
+from fdml_pl.solver.structure.reduce import reduce_problem, reduce_states
 
 
 def solve(
-    problem: Problem, tol: float = 1e-7, temperature: float | None = None, method: str = "newton"
+    problem: Problem,
+    tol: float = 1e-7,
+    temperature: float | None = None,
+    method: str = "newton",
+    *,
+    start: Solution | None = None,
 ) -> Solution:
-    """Find the optimum, or that of one temperature."""
+    """Find the optimum of a problem, with bounds that prove it.
+
+    Args:
+        problem: a ``Problem``, from any builder or from ``load``.
+        tol: how far apart the bounds may be, relative to the value, down to round-off.
+        temperature: stop at the optimum of this temperature, whose M is a smooth Fermi–Dirac
+            measurement. The bounds are still those of the true optimum.
+        method: ``"newton"``, or ``"gradient"`` for the paper's projected gradient ascent.
+        start: the solution of a similar problem, from which Newton's method sets out.
+
+    Raises:
+        NotConverged: if the steps or the digits run out. It carries the best ``solution``.
+
+    >>> import fdml_pl as fd
+    >>> solution = fd.solve(fd.asymmetric_test([1, 0], [0.5**0.5, 0.5**0.5], epsilon=0.1))
+    >>> solution.status, round(solution.value, 6), solution.lower <= 0.2 <= solution.upper
+    ('optimal', 0.2, True)
+    """
     problem = as_problem(problem)
-    last = 0.0 if temperature is None else positive(temperature, "temperature")
-    mu, T, history = np.zeros(len(problem.q)), max(1.0, last), []
-    for _ in range(2000):
-        gradient = thermal.dual_gradient(problem, mu, T)
-        free = ~problem.is_inequality | (mu > 0) | (gradient > 0)
-        value = thermal.dual_energy(problem, mu, T) - mu @ gradient
-        lower = thermal.dual(problem, mu)
-        residual = float(problem.violations(gradient).max(initial=0))
-        history.append(Step(T, value, lower, residual))
-        if np.abs(gradient[free]).max(initial=0) < 1e-9:
-            if last == T or (not last and value - lower < tol * abs(value) + 1e-13):
-                M = thermal.fermi_dirac(problem.hamiltonian(mu), T)
-                arrays = {"block0": M[None], "certificate": mu}
-                rest = (tuple(history), "measurement", problem.dim, arrays)
-                return Solution("optimal", value, lower, value, residual, mu, T, *rest)
-            T = max(T / 3, last)
-            continue
-        curvature = -thermal.dual_hessian(problem, mu, T)[np.ix_(free, free)]
-        curvature += 1e-3 * np.abs(gradient[free]).max() * np.eye(free.sum())
-        step = np.zeros_like(mu)
-        step[free] = np.linalg.solve(curvature, gradient[free])
-        start = thermal.dual(problem, mu, T)
-        while thermal.dual(problem, problem.project(mu + step), T) < start - 1e-14 * abs(start):
-            step /= 2
-        mu = problem.project(mu + step)
-    raise NotConverged("The solver ran out of steps.")
+    if positive(tol, "tol") >= 1:
+        raise InputError(f"tol is relative to the value and must be below 1, not {tol:g}.")
+    tol = float(tol)
+    if temperature is not None:
+        temperature = positive(temperature, "temperature")
+    attempts = _attempts(problem, method, start, is_thermal=temperature is not None)
+
+    if isinstance(problem, SDP):
+        solution = _solve_sdp(problem, tol, temperature, attempts)
+    elif isinstance(problem, Discrimination) and len(problem.states) > 2 and temperature is None:
+        solution = _solve_povm(problem, tol, attempts)
+    else:
+        solution = _solve_measurement(problem.as_measurement(), tol, temperature, attempts)
+    if solution.status == "unfinished":
+        raise NotConverged(_explanation(solution, tol, method), solution)
+    if temperature is None and solution.lower <= 0 <= solution.upper:
+        return replace(solution, value=0.0)  # its digits would be nothing but round-off
+    return solution
+
+
+def _attempts(
+    problem: Problem, method: str, start: Solution | None, is_thermal: bool
+) -> list[Attempt]:
+    if not isinstance(method, str) or method not in ("newton", "gradient"):
+        raise InputError(f"method must be 'newton' or 'gradient', not {method!r}.")
+    if start is not None and (not isinstance(start, Solution) or len(start.mu) != len(problem.q)):
+        raise InputError(
+            f"start must be the Solution of a problem with {len(problem.q)} constraint(s), like "
+            "this one. Leave it out to start afresh."
+        )
+    if method == "gradient":
+        return [ascend]
+    if isinstance(problem, SDP) and not is_thermal:
+        attempts = cooling(CAUTIOUS, BARRIER, PATIENT)
+    else:
+        attempts = cooling(BOLD, CAUTIOUS, PATIENT)
+    if start is not None and start.status == "optimal" and len(start.mu):
+        attempts.insert(0, resuming(start.mu, BOLD))
+    return attempts
+
+
+def _goal(tol: float, temperature: float | None) -> Goal:
+    if temperature is None:
+        return partial(Bracket, tol=tol)
+    return partial(ThermalBracket, tol=tol, temperature=temperature)
+
+
+def _solve_measurement(
+    problem: Problem, tol: float, temperature: float | None, attempts: Sequence[Attempt]
+) -> Solution:
+    program, layout = reduce_problem(problem)
+    # A state's probability is on the boundary at exactly 0 or 1, however close it may come.
+    is_inside = [
+        isinstance(Q, State) and 0 < q < 1 for Q, q in zip(problem.Q, problem.q, strict=True)
+    ]
+    outcome = optimise(program, _goal(tol, temperature), attempts, ~np.array(is_inside, bool))
+    if temperature is None and outcome.status != "infeasible":
+        outcome = checked_digits(problem, outcome, tol)
+    return _solution(outcome, program, "measurement", problem.dim, layout)
+
+
+def _solve_sdp(
+    problem: SDP, tol: float, temperature: float | None, attempts: Sequence[Attempt]
+) -> Solution:
+    if temperature is not None and problem.bound is None:
+        raise InputError(
+            "temperature has no meaning for an SDP with no bound, where X/R is not yet a "
+            "measurement. Pass bound=R to sdp, or leave temperature out."
+        )
+    stacks, layout = diagonal_blocks([problem.H, *problem.Q])
+    program = Program(stacks, problem.q, problem.is_inequality)
+    if problem.bound is None:
+        outcome, ray = optimise_cone(program, tol, attempts)
+        if ray:
+            layout |= {f"ray_{name}": a for name, a in (layout | numbered("block", ray)).items()}
+    else:  # H − μ·Q takes the factor R in problem.hamiltonian, and so does the temperature
+        bound = problem.bound
+        goal = _goal(tol, temperature and temperature / bound)
+        outcome = optimise(
+            program.with_weight(bound), goal, attempts, np.ones(len(program.q), bool)
+        )
+        outcome = replace(
+            outcome,
+            blocks=[bound * M for M in outcome.blocks],
+            temperature=temperature or bound * outcome.temperature,
+            history=tuple(replace(s, temperature=bound * s.temperature) for s in outcome.history),
+        )
+    solution = _solution(outcome, program, "sdp", problem.dim, layout)
+    if not problem.maximise:
+        return solution
+    history = tuple(Step(s.temperature, -s.value, -math.inf, s.residual) for s in solution.history)
+    value, lower, upper = 0.0 - solution.value, -solution.upper, -solution.lower
+    return replace(solution, value=value, lower=lower, upper=upper, history=history)
+
+
+def _solve_povm(problem: Discrimination, tol: float, attempts: Sequence[Attempt]) -> Solution:
+    states, layout = reduce_states(problem.states)
+    program = povm_program(problem.priors[:, None, None] * states)
+    goal = partial(PovmBracket, tol=tol)
+    outcome = optimise(program, goal, attempts, np.zeros(len(program.q), bool))
+    solution = _solution(outcome, program, "discrimination", problem.dim, {})
+    outcome, arrays = povm_arrays(program, outcome)
+    return replace(solution, mu=outcome.mu, arrays=layout | arrays)
+
+
+def _solution(
+    outcome: Outcome, program: Program, kind: str, dim: int, layout: dict[str, Array]
+) -> Solution:
+    residual = math.inf
+    if outcome.blocks:
+        violations = program.project(program.q - program.traces(outcome.blocks))
+        residual = float(np.abs(violations).max(initial=0))
+    arrays = layout | numbered("block", outcome.blocks) | {"certificate": outcome.proof}
+    scalars = map(float, (outcome.value, outcome.lower, outcome.upper, residual))
+    return Solution(
+        outcome.status,
+        *scalars,
+        outcome.mu,
+        float(outcome.temperature),
+        outcome.history,
+        kind,
+        dim,
+        arrays,
+    )
+
+
+def _explanation(solution: Solution, tol: float, method: str) -> str:
+    bounds = f"between {solution.lower:.9g} and {solution.upper:.9g}"
+    if math.isnan(solution.value):
+        return (
+            f"The error probability lies {bounds}, and is too small for double precision to tell "
+            "its digits. Use fewer copies."
+        )
+    remedy = "method='newton'" if method == "gradient" else "rescaling the problem's variables"
+    return (
+        f"The solver ran out of steps or digits before it reached tol={tol:g}. The optimum lies "
+        f"{bounds}, and the best point violates a constraint by {solution.residual:.2g}. Try a "
+        f"larger tol, or {remedy}. The exception's .solution holds that point."
+    )

@@ -54,10 +54,11 @@ def tradeoff(
     given = sequence(np.linspace(0, 1, 51) if epsilons is None else epsilons, "epsilons")
     levels = [probability(level, f"epsilons[{i}]") for i, level in enumerate(given)]
     null, alternative = as_states({"rho": rho, "sigma": sigma})
-    rows = []
+    rows, start = [], None
     with progress("Trade-off curve", len(levels)) as advance:
         for level in levels:
-            solution = solve(asymmetric_test(null, alternative, level, copies), tol)
+            solution = solve(asymmetric_test(null, alternative, level, copies), tol, start=start)
+            start = solution if 0 < level < 1 else None  # the ends tell nothing of the rest
             rows.append((level, solution.value, solution.lower, solution.upper))
             advance()
     return Tradeoff(*np.array(rows).T)

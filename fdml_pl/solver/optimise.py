@@ -1,0 +1,61 @@
+"""Solving a program: restrict it to its face, then cool boldly, and cautiously if that fails."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+from fdml_pl.operators import Array
+from fdml_pl.solver.bracket import Bracket
+from fdml_pl.solver.faces import Face, excess, face_fits, hidden_face, tight_constraints
+from fdml_pl.solver.outcome import Outcome
+from fdml_pl.solver.path import Schedule, follow_path, warm_start
+from fdml_pl.solver.program import Program
+
+Attempt = Callable[[Bracket], None]  # it works until the bracket is finished, or gives up
+Goal = Callable[[Program], Bracket]
+
+
+def cooling(*schedules: Schedule) -> list[Attempt]:
+    """One attempt with each schedule."""
+    return [partial(follow_path, schedule=schedule) for schedule in schedules]
+
+
+def resuming(mu: Array, schedule: Schedule) -> Attempt:
+    """An attempt from the multipliers of a neighbouring problem."""
+    brief = replace(schedule, steps=25)
+    return lambda bracket: follow_path(bracket, brief, warm_start(bracket, mu))
+
+
+def optimise(program: Program, goal: Goal, attempts: Sequence[Attempt], suspects: Array) -> Outcome:
+    """Make the attempts in turn, until one succeeds.
+
+    Args:
+        program: the program.
+        goal: makes the bracket that says when to stop.
+        attempts: the ways to try.
+        suspects: which constraints may lie on the boundary.
+    """
+
+    def on_face(direction: Array) -> Outcome | None:
+        if not direction.any():
+            return None
+        if excess(program, direction) > 1:
+            return Outcome.infeasible(direction)
+        if not face_fits(program) or not (face := Face(program, direction)).is_proper:
+            return None
+        inner = optimise(face.program, goal, attempts, suspects)
+        # The proof of infeasibility has to hold for the whole program, so it is found there.
+        return None if inner.status == "infeasible" else face.lift(inner)
+
+    if outcome := on_face(tight_constraints(program, suspects)):
+        return outcome
+    for attempt in attempts:
+        bracket = goal(program)
+        attempt(bracket)
+        outcome = Outcome.of(bracket).after(outcome) if outcome else Outcome.of(bracket)
+        if bracket.is_finished or bracket.is_acceptable:
+            return outcome
+    assert outcome is not None
+    if suspects.any() and face_fits(program) and (retry := on_face(hidden_face(program))):
+        return retry.after(outcome)
+    return outcome

@@ -1,0 +1,153 @@
+"""What one diagonalisation of A = H − μ·Q tells: a bound, a measurement and the thermal dual."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fdml_pl.operators import Array
+from fdml_pl.solver.program import EPS, Program
+from fdml_pl.solver.smoothing import Smoothing
+from fdml_pl.solver.stacks import Stack, adjoint, assemble
+
+
+class Spectrum:
+    """The eigensystem of A in every stack.
+
+    Attributes:
+        blur: for each stack, how far round-off may have moved the energies of each block.
+        lower: the dual value f(μ), less its round-off. It bounds the optimum from below.
+        round_off: what was taken off.
+    """
+
+    def __init__(self, program: Program, mu: Array) -> None:
+        self.program, self.mu = program, mu
+        self.energies: list[Array] = []
+        self.modes: list[Array] = []
+        self.blur: list[Array] = []
+        self.constant = program.offset + float(mu @ program.q)
+        self.round_off = EPS * (abs(program.offset) + float(np.abs(mu) @ np.abs(program.q)))
+        self.lower = self.constant - self.round_off
+        for stack in program.stacks:
+            A = stack.combine(-mu)
+            A += stack.cost
+            energies, modes = diagonalise(A)
+            blur = 2 * EPS * (stack.cost_norms + np.abs(mu) @ stack.norms)[:, None]
+            self.lower += stack.weight * float(np.minimum(energies - blur, 0.0).sum())
+            self.round_off += stack.weight * float((blur * (energies < blur)).sum())
+            self.energies.append(energies)
+            self.modes.append(modes)
+            self.blur.append(blur)
+
+
+class Measurement:
+    """An operator 0 ≤ M ≤ I, given by its modes and their occupations, and how well it does.
+
+    Attributes:
+        value: offset + Tr[H M].
+        gradient: q − Tr[Q M].
+        round_off: that of the value.
+        gradient_round_off: that of each entry of the gradient.
+        fullest: the largest occupation.
+    """
+
+    def __init__(self, program: Program, modes: list[Array], occupations: list[Array]) -> None:
+        self.modes, self.occupations = modes, occupations
+        self.value, self.gradient = program.offset, program.q.copy()
+        size, sizes = abs(program.offset), np.abs(program.q)
+        for stack, vectors, filling in zip(program.stacks, modes, occupations, strict=True):
+            M = _operator(vectors, filling)
+            self.value += stack.weight * float(np.vdot(stack.cost, M).real)
+            self.gradient -= stack.weight * stack.traces(M)
+            norms = stack.weight * np.sqrt((filling * filling).sum(axis=1))
+            size, sizes = size + float(stack.cost_norms @ norms), sizes + stack.norms @ norms
+        self.round_off, self.gradient_round_off = 2 * EPS * size, 2 * EPS * sizes
+        self.fullest = max((float(filling.max()) for filling in occupations), default=0.0)
+
+    def blocks(self) -> list[Array]:
+        """The blocks of M, for each stack."""
+        return [_operator(*pair) for pair in zip(self.modes, self.occupations, strict=True)]
+
+
+class Point:
+    """Multipliers and a temperature, with the thermal measurement that they stand for.
+
+    Attributes:
+        free_energy: f_T(μ), which Newton's method raises, and ``round_off`` its round-off.
+        heat: Tr[A M] + Tr[A₋], which is the duality gap wherever the gradient vanishes.
+    """
+
+    def __init__(self, spectrum: Spectrum, smoothing: Smoothing) -> None:
+        self.spectrum, self.smoothing, self.temperature = spectrum, smoothing, smoothing.temperature
+        self.program, self.mu = spectrum.program, spectrum.mu
+        occupations = []
+        free_energy = self.heat = self.round_off = 0.0
+        for stack, energies, blur in zip(
+            self.program.stacks, spectrum.energies, spectrum.blur, strict=True
+        ):
+            occupations.append(smoothing.occupation(energies))
+            sizes = np.abs(energies)
+            free_energy += stack.weight * float(smoothing.free_energy(energies).sum())
+            self.heat += stack.weight * float(np.vdot(sizes, smoothing.occupation(sizes)))
+            self.round_off += stack.weight * float((blur * occupations[-1]).sum())
+        self.free_energy = spectrum.constant + free_energy
+        self.round_off += spectrum.round_off + 4 * EPS * abs(free_energy)
+        self.measurement = Measurement(self.program, spectrum.modes, occupations)
+        self.gradient = self.measurement.gradient
+
+    def moved(self, step: Array, temperature: float | None = None) -> "Point":
+        """The point at μ + step, at this temperature or another."""
+        spectrum, smoothing = self.spectrum, self.smoothing
+        if step.any():
+            spectrum = Spectrum(self.program, self.program.project(self.mu + step))
+        return Point(spectrum, smoothing if temperature is None else type(smoothing)(temperature))
+
+    def drift(self, step: Array) -> Array:
+        """−T ∂/∂T of the gradient, at μ + step to first order.
+
+        A mode that is partly filled stays so as T falls, and so its energy has to fall with T.
+        """
+        changes = []
+        for stack, energies, modes in self.eigensystems():
+            thermal = slice(*self.smoothing.window(energies))
+            energies, modes = energies[:, thermal], modes[..., thermal]
+            A = adjoint(modes) @ stack.combine(-step) @ modes
+            np.einsum("nii->ni", A)[...] += energies
+            modes = modes * np.sqrt(self.smoothing.steepness(energies))[:, None, :]
+            changes.append(modes @ A @ adjoint(modes))
+        return self.program.traces(changes)
+
+    def corrected(self, step: Array) -> Measurement:
+        """The measurement that a Newton step predicts, clipped to 0 ≤ M ≤ I.
+
+        At a low temperature the last digit of μ moves an occupation by far more than its own last
+        digit. Taking the step in M instead meets the constraints to round-off.
+        """
+        new_modes, occupations = [], []
+        for stack, energies, modes in self.eigensystems():
+            M = adjoint(modes) @ stack.combine(step) @ modes
+            M *= self.smoothing.susceptibility(energies, energies)
+            np.einsum("nii->ni", M)[...] += self.smoothing.occupation(energies)
+            values, rotation = diagonalise(M)
+            new_modes.append(modes @ rotation)
+            occupations.append(np.clip(values, 0.0, 1.0))
+        return Measurement(self.program, new_modes, occupations)
+
+    def eigensystems(self) -> Iterator[tuple[Stack, Array, Array]]:
+        """Each stack, with the energies and the modes of A in it."""
+        return zip(self.program.stacks, self.spectrum.energies, self.spectrum.modes, strict=True)
+
+
+def diagonalise(blocks: Array) -> tuple[Array, Array]:
+    """The ascending eigenvalues and the eigenvectors of each block."""
+    if blocks.shape[-1] == 1:
+        return blocks[..., 0].real, np.ones_like(blocks)
+    energies, modes = np.linalg.eigh(blocks)
+    return energies, modes
+
+
+def _operator(modes: Array, occupations: Array) -> Array:
+    if len(modes) > 1 or occupations.mean() <= 0.5:
+        return assemble(modes, occupations)
+    M = assemble(modes, occupations - 1)  # there are fewer holes than particles
+    np.einsum("nii->ni", M)[...] += 1
+    return M

@@ -1,0 +1,1 @@
+"""Finding the small blocks that a problem is made of."""

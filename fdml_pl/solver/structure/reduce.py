@@ -1,0 +1,71 @@
+"""From a problem to the smallest program that stands for it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fdml_pl.operators import Array, DensityMatrix, Operator, Product, State
+from fdml_pl.problems import Problem
+from fdml_pl.solver.program import Program
+from fdml_pl.solver.stacks import DenseStack, Stack
+from fdml_pl.solver.structure.blocks import Structure, diagonal_blocks, require_room, terms_of
+from fdml_pl.solver.structure.span import in_span, single_copies
+from fdml_pl.solver.structure.spin import frame_of, multiplicities, spin_blocks
+
+
+def reduce_problem(problem: Problem) -> tuple[Program, dict[str, Array]]:
+    """The program, and the arrays from which ``expand`` lays its blocks out again."""
+    charges = [_support(Q) if q == 1 else Q for Q, q in zip(problem.Q, problem.q, strict=True)]
+    operators = [problem.H, *charges]
+    stacks, layout = _of_states(operators) or diagonal_blocks(operators)
+    return Program(stacks, problem.q, problem.is_inequality, problem.offset), layout
+
+
+def reduce_states(states: Sequence[Operator]) -> tuple[Array, dict[str, Array]]:
+    """The states as one stack of matrices, in their span if that is smaller, and its layout."""
+    if reduced := _of_states(states):
+        (stack,), layout = reduced
+        return np.concatenate([stack.cost, *map(stack.combine, np.eye(len(states) - 1))]), layout
+    require_room(len(states) * states[0].dim ** 2, 8, states[0].dim)
+    return np.array([state.matrix() for state in states]), {}
+
+
+def _of_states(operators: Sequence[Operator]) -> Structure | None:
+    """The span or the spin blocks, where every operator is a combination of states."""
+    if not (found := single_copies(operators)):
+        return None
+    singles, copies = found
+    states = list(singles.values())
+    if copies > 1 and states[0].dim == 2 and any(state.factor().shape[1] > 1 for state in states):
+        weights, frame = multiplicities(copies), frame_of(states)
+        require_room(copies**3 // 6, 2 * len(operators), copies + 1)
+        blocks = {part: spin_blocks(state, frame, copies) for part, state in singles.items()}
+        layout = {"frame": frame, "copies": np.array(copies)}
+    elif span := in_span(states, copies):
+        weights, (factors, layout) = [1.0], span
+        blocks = {part: [F @ F.conj().T] for part, F in zip(singles, factors, strict=True)}
+    else:
+        return None
+    stacks: list[Stack] = []
+    for number, weight in enumerate(weights):
+        cost, *charges = (
+            sum(share * blocks[part][number] for share, part in terms_of(operator))[None]
+            for operator in operators
+        )
+        stacks.append(DenseStack(cost, charges, weight))
+    return stacks, layout
+
+
+def _support(charge: Operator) -> Operator:
+    """For copies of a state that must be accepted surely, the flat state on the same support.
+
+    The constraint is the same, but no eigenvalue of the copies sinks below round-off.
+    """
+    if not isinstance(charge, Product):
+        return charge
+    flat: dict[State, State] = {}
+    for part in set(charge.parts):
+        basis = np.linalg.qr(part.factor())[0]
+        basis /= np.sqrt(basis.shape[1])
+        flat[part] = part if basis.shape[1] == 1 else DensityMatrix(basis @ basis.conj().T, basis)
+    return Product([flat[part] for part in charge.parts])
