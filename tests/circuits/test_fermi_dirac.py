@@ -250,8 +250,9 @@ def test_a_trainable_operator_or_temperature_is_refused(arguments, interface):
 
 
 def test_a_small_register_names_the_size_that_is_needed():
-    with pytest.warns(fd.AccuracyWarning, match=r"needs Register\(qubits=6\)"):
+    with pytest.warns(fd.AccuracyWarning, match=r"needs Register\(qubits=6\)") as caught:
         fd.FermiDirac(A, 0.1, DATA, range(3), accuracy=1e-6)
+    assert caught[0].filename == __file__
     with pytest.warns(fd.AccuracyWarning):
         fd.FermiDirac(A, 0.1, DATA, range(5), accuracy=1e-6)
     assert fd.FermiDirac(A, 0.1, DATA, range(6), accuracy=1e-6).protocol == fd.Register(6)

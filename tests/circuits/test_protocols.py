@@ -68,6 +68,7 @@ def test_multiples_of_the_identity(protocol, evolution):
     zero = plan(np.zeros((2, 2)), 1, protocol, evolution)
     assert run_block(zero, [0.6, 0.8j]) == pytest.approx(0.5, abs=1e-9)
     three = plan(3 * np.eye(2), 1, protocol, evolution)
+    assert zero.distribution([np.eye(2) / 2]) == pytest.approx([0.5, 0.5], abs=1e-9)
     result = three.effect[0, 0] if three.copies else run_block(three, [0.6, 0.8j])
     assert abs(result - 1 / (np.exp(3) + 1)) <= three.bias <= 1e-3
 

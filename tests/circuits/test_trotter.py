@@ -90,12 +90,26 @@ def test_commuting_terms_take_one_exact_step():
     "protocol", [fd.Register(3), fd.Qumode(8), fd.SignalProcessing(4)], ids=repr
 )
 @pytest.mark.parametrize(("order", "steps"), [(1, 1), (1, 9), (2, 1), (2, 4), (4, 1)])
-def test_the_bias_covers_the_measurement(protocol, order, steps):
+def test_the_measurement_is_its_closed_form_and_within_the_bias(protocol, order, steps):
     A = random_sum(1, qubits=2, words=4)
     temperature = np.linalg.norm(A.matrix(), 2) / 3
     block = plan(A, temperature, protocol, fd.Trotter(order, steps))
     effect = measured_operator(Measure(block, range(block.size)), 2)
     assert distance(effect, thermal_operator(A.matrix(), temperature)) <= block.bias
+    assert distance(effect, block.effect) < 1e-12
+
+
+@pytest.mark.parametrize("order", [1, 2, 4])
+def test_the_closed_forms_of_a_pulse_are_its_gates(order):
+    A, rho = random_sum(2), random_state(np.random.default_rng(0), 8)
+    forward, backward = (
+        fd.Trotter(order, 3).couple(A, Pulse(time), 1e-3, "none") for time in (1.2, -0.6)
+    )
+    left, right = (
+        unitary(one.gates([[], []], [], range(3), []), range(3)) for one in (forward, backward)
+    )
+    assert distance(forward.evolve(rho), left @ rho @ left.conj().T) < 1e-12
+    assert distance(forward.between(rho, 1, -0.5), left @ rho @ right.conj().T) < 1e-12
 
 
 def test_signal_processing_at_two_hundred_times_the_temperature():
@@ -124,6 +138,7 @@ def test_a_large_pauli_sum_is_trotterised_by_default():
     assert default_evolution(as_operator(ising(3), "A")) == fd.Exact()
     template = fd.FermiDirac(ising(50), 10, range(50), range(50, 54))
     assert template.evolution == fd.Trotter(2, template.evolution.steps)
+    assert template.block.effect is None
     with pytest.raises(fd.InputError, match="evolution=Trotter"):
         plan(ising(50), 10, evolution=fd.Exact())
     with pytest.raises(fd.InputError, match=r"Use Exact\(\) for matrices"):

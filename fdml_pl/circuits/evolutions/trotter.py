@@ -6,20 +6,23 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
+import numpy as np
 import pennylane as qp
 
+from fdml_pl.circuits.evolutions import trotter_matrices
 from fdml_pl.circuits.evolutions.base import Coupling, Evolution, Pulse, fewest_steps, interleave
 from fdml_pl.circuits.evolutions.pauli_algebra import commuting_layers, norm_bound, sentence
 from fdml_pl.circuits.evolutions.product_formula import Stages, error_constant, merged, suzuki
 from fdml_pl.circuits.multiplexer import z_rotation
 from fdml_pl.circuits.template import Gate, Wires, repeat
 from fdml_pl.errors import InputError
-from fdml_pl.operators import Operator
+from fdml_pl.operators import Array, Operator
 from fdml_pl.operators.base import PauliTerms, padded
 from fdml_pl.operators.checks import whole_number
 from fdml_pl.operators.pauli import pauli_expansion
 
 _MOST_EXPANDED_QUBITS = 5
+_MOST_CLOSED_FORM_QUBITS = 6
 _TO_Z = {
     "X": lambda _, wire: qp.Hadamard(wire),
     "Y": lambda sign, wire: qp.RX(sign * math.pi / 2, wire),
@@ -28,7 +31,7 @@ _TO_Z = {
 
 @dataclass(frozen=True)
 class Trotter(Evolution):
-    """A Trotter–Suzuki product of Pauli rotations. No matrix of A is ever formed.
+    """A Trotter–Suzuki product of Pauli rotations. Its circuits never form a matrix of A.
 
     Its error is bounded by nested commutators, and is counted in ``bias``. A small operator that
     is given as a matrix is expanded in Pauli words.
@@ -58,7 +61,7 @@ class Trotter(Evolution):
 class _TrotterCoupling(Coupling):
     def __init__(self, settings: Trotter, A: Operator, pulse: Pulse, accuracy: float) -> None:
         order = settings.order
-        self._pulse = pulse
+        self._pulse, self._qubits = pulse, A.qubits
         self._layers, self._stages, constant = _formula(A, order)
 
         def bias(steps: int) -> float:
@@ -88,6 +91,25 @@ class _TrotterCoupling(Coupling):
         middle = repeat(rotations(tail + head), self._steps - 1)
         call = [*rotations(head), *middle, *rotations(tail)]
         return interleave(stages, lambda _: call)
+
+    def response(self) -> tuple[Array, Array] | None:
+        probe = self._pulse.probe
+        if probe is None or self._qubits > _MOST_CLOSED_FORM_QUBITS:
+            return None
+        return trotter_matrices.response(probe, self._unitaries(probe.positions))
+
+    def evolve(self, density: Array) -> Array | None:
+        return self.between(density, 1.0, 1.0)
+
+    def between(self, density: Array, ket: float, bra: float) -> Array | None:
+        if self._qubits > _MOST_CLOSED_FORM_QUBITS:
+            return None
+        left, right = self._unitaries(np.array([ket, bra]))
+        return left @ density @ right.conj().T
+
+    def _unitaries(self, positions: Array) -> Array:
+        times, dim = self._pulse.time * positions, 2**self._qubits
+        return trotter_matrices.products(self._layers, self._stages, dim, times, self._steps)
 
 
 def _rotations(
