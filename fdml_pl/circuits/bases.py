@@ -43,7 +43,7 @@ class PauliBasis(Basis):
 
     def values(self, word: str) -> Array:
         """The value in each outcome of a word that agrees with the letters wherever it acts."""
-        signs = ([1.0, 1.0] if word[place] == "I" else [1.0, -1.0] for place in self.outputs)
+        signs = (np.array([1, 1 if word[place] == "I" else -1]) for place in self.outputs)
         return reduce(np.kron, signs, np.ones(1))
 
     def gates(self, wires: Wires) -> list[Gate]:

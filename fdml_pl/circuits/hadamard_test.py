@@ -14,7 +14,6 @@ import scipy.special
 
 from fdml_pl.circuits.bases import Basis
 from fdml_pl.circuits.evolutions import Pulse
-from fdml_pl.circuits.evolutions.exact import eigensystem
 from fdml_pl.circuits.measurement import Readout
 from fdml_pl.circuits.probe import ZTerms
 from fdml_pl.circuits.protocols import Request
@@ -88,16 +87,13 @@ class HadamardTest(Readout):
         return [*evolution, *self._basis.gates(read)]
 
     def distribution(self, densities: Sequence[Array]) -> Array | None:
-        A = self._request.A
-        if self.bias or A.sample_only:  # the closed form is that of exact evolution
+        zero, one = self._pulse.split, self._pulse.split - 1
+        sides = [(zero, zero), (one, one), (zero, one)]
+        first, second, cross = (self._coupling.between(densities[0], *pair) for pair in sides)
+        if first is None or second is None or cross is None:
             return None
-        values, vectors = eigensystem(A, "The Hadamard test")
-        pulse = self._pulse
-        zero, one = np.exp(-1j * pulse.time * np.outer([pulse.split, pulse.split - 1], values))
-        branches = [
-            (vectors * phases / 2) @ vectors.conj().T for phases in (zero + one, zero - one)
-        ]
-        left = [branch @ densities[0] @ branch.conj().T for branch in branches]
+        # What is left on the data when the control reads + and when it reads −.
+        left = [(first + second + sign * (cross + cross.conj().T)) / 4 for sign in (1, -1)]
         return np.concatenate([self._basis.distribution([part, *densities[1:]]) for part in left])
 
     def identity(self) -> Iterator[Any]:

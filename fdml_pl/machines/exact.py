@@ -47,7 +47,8 @@ class Minimum:
     parameters: Array
     votes: int
     history: tuple[float, ...]
-    converged: bool
+    #: "tolerance" at a minimum, "steps", or "stalled" where no step could be found.
+    stopped_by: str
 
 
 def minimise(objective: Objective, votes: int | None, steps: int) -> Minimum:
@@ -62,7 +63,7 @@ def minimise(objective: Objective, votes: int | None, steps: int) -> Minimum:
         ladder = (*smaller, votes)
     start = np.zeros((objective.measurements, objective.family.size))
     with progress("Training") as advance:
-        best = _descend(objective, Minimum(start, 0, (), False), ladder[0], steps, advance)
+        best = _descend(objective, Minimum(start, 0, (), ""), ladder[0], steps, advance)
         for size in ladder[1:]:
             if votes is None and best.history[-1] < _GOOD_ENOUGH:
                 break
@@ -100,4 +101,5 @@ def _descend(
         options={**limits, "ftol": _LEAST_GAIN, "gtol": _LEAST_SLOPE},
     )
     values = (*start.history, *(history or [float(result.fun)]))
-    return Minimum(unit * result.x.reshape(shape), votes, values, bool(result.success))
+    stopped_by = ("tolerance", "steps", "stalled")[result.status]
+    return Minimum(unit * result.x.reshape(shape), votes, values, stopped_by)

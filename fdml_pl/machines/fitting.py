@@ -112,7 +112,7 @@ class Settings:
         objective = Objective(family, classes, weights / total, penalty, measurements)
         best = minimise(objective, votes, self.max_iter)
         spectra = [restore(family.spectrum(row)) for row in best.parameters]
-        return Fit(spectra, votes, len(best.history), best.converged)
+        return Fit(spectra, votes, len(best.history), best.stopped_by == "tolerance")
 
     def _family(
         self, encoding: Amplitudes | Embedding, X: Any, weights: Array, measurements: int

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -17,32 +16,19 @@ from fdml_pl.hybrid.estimator import Estimator, engine_of
 from fdml_pl.machines import differentiable, readings, stored
 from fdml_pl.machines import labels as labelling
 from fdml_pl.machines.batch import StateBatch
-from fdml_pl.machines.exact import DEFAULT_STEPS, Objective, minimise
-from fdml_pl.machines.families import TermFamily
+from fdml_pl.machines.dataset import Dataset, checked_states
+from fdml_pl.machines.gradient import HadamardGradient
+from fdml_pl.machines.grouping import groups
+from fdml_pl.machines.sampled import TrainingStep
 from fdml_pl.machines.terms import Terms
-from fdml_pl.operators import Array, Operator, as_states
-from fdml_pl.operators.checks import positive, real_vector, sequence, whole_number
+from fdml_pl.machines.training import Training, train_exactly, train_from_circuits
+from fdml_pl.operators import Array, Operator, as_state
+from fdml_pl.operators.checks import positive, real_vector, whole_number
 from fdml_pl.problems.bayes_risk import cost_matrix
 from fdml_pl.thermal import fermi_dirac
 
 _KIND, _VERSION = "machine", 1
-
-
-@dataclass(frozen=True)
-class Training:
-    """How a machine was fitted.
-
-    Attributes:
-        votes: the size of the vote that it was trained for.
-        history: the objective after each step; from circuits, its estimate on each minibatch.
-        converged: whether exact training reached a minimum. None from circuits, which can't tell.
-        shots: the shots that were sent.
-    """
-
-    votes: int
-    history: tuple[float, ...] = field(repr=False)
-    converged: bool | None
-    shots: int = 0
+_DEFAULT_TIMES = 128
 
 
 class FermiDiracMachine:
@@ -108,29 +94,43 @@ class FermiDiracMachine:
         *,
         sample_weight: Any = None,
         steps: int | None = None,
+        optimizer: Any = None,
+        batch_size: int | None = None,
+        checkpoint: Any = None,
+        callback: Callable[[TrainingStep], Any] | None = None,
     ) -> FermiDiracMachine:
-        """Train from θ = 0, and return the machine."""
-        checked = _checked_states(states)
-        terms = self._terms.beside(checked[0])
-        classes, indices = labelling.two_classes(labelling.label_array(labels, len(checked)))
-        weights = labelling.sample_weights(sample_weight, len(checked))
-        by_class = labelling.class_weights(
-            self.class_weight, classes, np.bincount(indices, weights)
-        )
-        regrets = labelling.regrets(self.cost)
-        weights = weights * (by_class * regrets / regrets.mean())[indices]
-        labelling.require_two_weighted_classes(indices, weights)
-        penalty = self.regularization / weights.sum()
-        weights /= weights.sum()
+        """Train from θ = 0, and return the machine.
 
-        family = TermFamily(terms.table, StateBatch.of(checked))
-        steps = DEFAULT_STEPS if steps is None else whole_number(steps, "steps")
-        best = minimise(Objective(family, indices, weights, penalty), self.votes, steps)
-        self._terms, self.classes = terms, classes
-        self.theta = best.parameters[0] * self.temperature / terms.norms
-        self.training = Training(best.votes, best.history, best.converged)
-        if not best.converged:
-            warn("Training stopped without converging. Raise steps or regularization.")
+        Args:
+            states: states in any form.
+            labels: one of two numbers or strings for each.
+            estimator: train from its circuits, and not on exact probabilities.
+            sample_weight: a weight for each state.
+            steps: the most steps: by default 2,000 for each size of vote, or 100 from circuits.
+            optimizer: any that takes ``grad_fn``; by default ``qp.AdamOptimizer(0.06)``. It steps
+                in the θ_j ‖H_j‖/T. This and the arguments below need an estimator.
+            batch_size: the states that each step measures; by default 64. Half as many Hadamard
+                tests follow, for each group of terms that can be read together.
+            checkpoint: a file that is written after each step. The same call resumes from it.
+            callback: called with each step's record. Returning True stops the training.
+        """
+        classes, data = self._dataset(states, labels, sample_weight)
+        terms = self._terms.beside(data.states[0])
+        steps = None if steps is None else whole_number(steps, "steps")
+        task = terms, self.temperature, data, self.votes, steps
+        options = optimizer, batch_size, checkpoint, callback
+        if estimator is not None:
+            theta, training, warning = train_from_circuits(*task, engine_of(estimator), *options)
+        elif all(option is None for option in options):
+            theta, training, warning = train_exactly(*task)
+        else:
+            raise InputError(
+                "optimizer, batch_size, checkpoint and callback are for training from circuits. "
+                "Pass an estimator, or leave them out."
+            )
+        self._terms, self.classes, self.theta, self.training = terms, classes, theta, training
+        if warning:
+            warn(warning)
         return self
 
     def predict_proba(self, states: Any, estimator: Estimator | None = None) -> Array:
@@ -138,7 +138,8 @@ class FermiDiracMachine:
 
         With an estimator they are the frequencies that its device measures.
         """
-        A, checked = self.hamiltonian(), self._own_states(states)
+        A, checked = self.hamiltonian(), checked_states(states)
+        self._on_own_space(checked[0], "states[0]")
         if estimator is None:
             first = np.clip(StateBatch.of(checked).expectations(self.measurement()), 0, 1)
         else:
@@ -168,6 +169,27 @@ class FermiDiracMachine:
         ``state`` is a ket or a density matrix, or with ``batch=True`` several along its first axis.
         """
         return differentiable.probability(self._terms, theta, self.temperature, state, batch)
+
+    def gradient(
+        self, theta: Any, state: Any, estimator: Estimator, *, times: int | None = None
+    ) -> Estimate:
+        """∂Tr[Mρ]/∂θ from Hadamard tests, in one batch of circuits.
+
+        For each group of terms that can be read together, the estimator's shots are shared among
+        ``times`` circuits, by default 128, each with its own random time. ``stderr`` counts those
+        draws, even with exact probabilities.
+        """
+        engine, terms = engine_of(estimator), self._terms
+        default = min(_DEFAULT_TIMES, max(engine.shots or _DEFAULT_TIMES, 2))
+        times = default if times is None else whole_number(times, "times", least=2)
+        rho = self._on_own_space(as_state(state, "state"), "state")
+        plan = engine.plan(
+            terms.weighted(real_vector(theta, "theta", len(terms))), self.temperature
+        )
+        parts, weights = readings.prepared(engine, [rho], np.ones(1))
+        readable = groups(terms.operators, engine.backend)
+        tests = HadamardGradient(readable, parts, weights, engine, plan, times - times % 2)
+        return engine.run(plan, tests)[0]
 
     def hamiltonian(self) -> Operator:
         """A, in the form that ``FermiDirac`` and an ``Estimator`` take."""
@@ -218,18 +240,21 @@ class FermiDiracMachine:
             f"temperature={self.temperature:g}, fitted={self.theta is not None})"
         )
 
-    def _own_states(self, states: Any) -> list[Operator]:
-        checked = _checked_states(states)
-        if checked[0].dim != self._terms.dim:
+    def _dataset(self, states: Any, labels: Any, sample_weight: Any) -> tuple[Array, Dataset]:
+        checked = checked_states(states)
+        classes, indices = labelling.two_classes(labelling.label_array(labels, len(checked)))
+        counts = labelling.sample_weights(sample_weight, len(checked))
+        by_class = labelling.class_weights(self.class_weight, classes, np.bincount(indices, counts))
+        regrets = labelling.regrets(self.cost)
+        weights = counts * (by_class * regrets / regrets.mean())[indices]
+        labelling.require_two_weighted_classes(indices, weights)
+        total = weights.sum()
+        return classes, Dataset(checked, indices, weights / total, self.regularization / total)
+
+    def _on_own_space(self, state: Operator, name: str) -> Operator:
+        if state.dim != self._terms.dim:
             raise InputError(
-                f"states have dimension {checked[0].dim}, but the terms have dimension "
+                f"{name} has dimension {state.dim}, but the terms have dimension "
                 f"{self._terms.dim}. If the terms leave some qubits out, name them all in wires=."
             )
-        return checked
-
-
-def _checked_states(states: Any) -> list[Operator]:
-    given = sequence(states, "states")
-    if isinstance(given[0], numbers.Number):
-        raise InputError("states must be a list of states. For a single one, pass [state].")
-    return as_states({f"states[{index}]": state for index, state in enumerate(given)})
+        return state

@@ -9,7 +9,7 @@ from fdml_pl.hybrid.engine import Engine, Plan
 from fdml_pl.hybrid.estimator import Estimator, engine_of
 from fdml_pl.hybrid.traces import Expectations, Traces
 from fdml_pl.machines.families import Spectrum
-from fdml_pl.operators import Array, DenseOperator, Operator
+from fdml_pl.operators import Array, DenseOperator, Operator, State, WeightedSum
 
 _STATES_PER_QUANTITY = 64  # whose table of weights grows as their square
 
@@ -28,6 +28,14 @@ def measure(engine: Engine, plan: Plan, quantities: Sequence[Expectations]) -> A
     """Run those quantities. Mitigation and extrapolation may leave [0, 1], so clip to it."""
     estimates = engine.run(plan, *quantities)
     return np.clip(np.concatenate([estimate.value for estimate in estimates]), 0, 1)
+
+
+def prepared(
+    engine: Engine, states: Sequence[Operator], weights: Array
+) -> tuple[list[State], Array]:
+    """Σ weights[i] · states[i], as states that the device can prepare and their weights."""
+    traces = Traces([WeightedSum(zip(weights, states, strict=True))], engine.backend)
+    return traces.states, traces.weights[0]
 
 
 def measured_margins(

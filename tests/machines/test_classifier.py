@@ -97,7 +97,8 @@ def test_balanced_weights_find_a_rare_class():
     X, y = datasets.make_classification(600, 6, weights=[0.93], class_sep=0.4, random_state=2)
     models = [fd.FermiDiracClassifier(class_weight=weight) for weight in (None, "balanced")]
     plain, balanced = (recall_score(y, cross_val_predict(model, X, y)) for model in models)
-    assert balanced > plain + 0.2
+    baseline = cross_val_predict(LogisticRegression(class_weight="balanced"), X, y)
+    assert plain < recall_score(y, baseline) - 0.05 < balanced
 
 
 @pytest.mark.parametrize("data", [CANCER, IRIS, word_counts(60, 200)], ids=["two", "three", "wide"])

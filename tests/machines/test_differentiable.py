@@ -62,6 +62,7 @@ def test_gradient_through_a_feature_map(gradient, mixed):
         qp.RX(angles[0], 0)
         qp.RY(angles[1], 1)
         qp.CRY(angles[2], [0, 1 + mixed])
+        qp.RY(angles[2], 0)
         return qp.density_matrix([0, 1]) if mixed else qp.state()
 
     point = np.r_[0.3, -1.1, 0.8, POINTS["triplet"]]

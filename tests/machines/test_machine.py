@@ -15,7 +15,7 @@ def test_learns_a_heisenberg_teacher(qubits):
     terms, kets, labels = taught(qubits, 3000, seed=qubits)
     machine = fd.FermiDiracMachine(terms).fit(kets[:1000], labels[:1000])
     assert np.mean(machine.predict(kets[1000:]) == labels[1000:]) >= 0.97
-    assert machine.training.converged
+    assert machine.training.stopped_by == "tolerance"
 
 
 def test_a_large_vote_does_not_stop_at_the_linear_fit():
@@ -122,7 +122,7 @@ def test_running_out_of_steps_is_reported():
     terms, kets, labels = taught(2, 100, seed=6)
     with pytest.warns(fd.AccuracyWarning, match="without converging"):
         machine = fd.FermiDiracMachine(terms).fit(kets, labels, steps=2)
-    assert machine.training.converged is False
+    assert machine.training.stopped_by == "steps"
 
 
 @pytest.mark.parametrize(
