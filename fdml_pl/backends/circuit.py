@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -76,26 +77,27 @@ def template_tapes(circuits: Sequence[Circuit]) -> list[Any]:
 
 def mean_and_variance(frequencies: Array, scores: Array, shots: int | None) -> tuple[float, float]:
     """The mean score and its variance, which stays above 0 when all the shots agree."""
-    mean = float(frequencies @ scores)
+    values = scores.tolist()
+    parts = list(map(mul, frequencies.tolist(), values))  # NumPy is slower on so few outcomes
+    mean = sum(parts)
     if shots is None:
         return mean, 0.0
-    ends = scores.tolist()
-    low, high, padded = min(ends), max(ends), shots + 2 * _PSEUDO_SHOTS
+    low, high, padded = min(values), max(values), shots + 2 * _PSEUDO_SHOTS
     first = (shots * mean + _PSEUDO_SHOTS * (low + high)) / padded
-    second = (shots * float(frequencies @ scores**2) + _PSEUDO_SHOTS * (low**2 + high**2)) / padded
+    second = (shots * sum(map(mul, parts, values)) + _PSEUDO_SHOTS * (low**2 + high**2)) / padded
     return mean, (second - first**2) / padded
 
 
 def plain_scores(circuits: Sequence[Circuit], frequencies: Sequence[Array]) -> Scores:
     """The scores of a batch that was run with no mitigation."""
-    means, variances = np.transpose(
+    results = np.array(
         [
             mean_and_variance(outcomes, scores, circuit.shots)
             for circuit, outcomes in zip(circuits, frequencies, strict=True)
             for scores in circuit.rows
         ]
     )
-    return Scores(means, variances, np.zeros((len(means), 0)))
+    return Scores(results[:, 0], results[:, 1], np.zeros((len(results), 0)))
 
 
 @lru_cache(maxsize=256)

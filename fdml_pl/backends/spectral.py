@@ -9,7 +9,9 @@ import pennylane as qp
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 
 from fdml_pl.backends import spectral_patterns
+from fdml_pl.backends.circuit import Circuit, template_tapes
 from fdml_pl.backends.spectral_fallback import run_gates
+from fdml_pl.circuits.preparation import simulated_density
 from fdml_pl.operators import Array
 
 
@@ -61,24 +63,30 @@ class SpectralDevice(qp.devices.Device):
         """The results of each tape."""
         return tuple(self._execute(tape) for tape in circuits)
 
+    def frequencies(self, circuits: Sequence[Circuit]) -> Sequence[Array]:
+        """What :meth:`execute` gives for these circuits' tapes, which would cost more to build."""
+        if not self.tracker.active:
+            distributions = [
+                circuit.readout.distribution([simulated_density(state) for state in circuit.states])
+                for circuit in circuits
+            ]
+            known = [distribution for distribution in distributions if distribution is not None]
+            if len(known) == len(circuits):
+                return list(map(self._sampled, known, (circuit.shots for circuit in circuits)))
+        return self.execute(template_tapes(circuits))
+
     def _execute(self, tape: Any) -> Any:
         recognised = spectral_patterns.outcome_distribution(tape)
         if recognised is None:
             return run_gates(tape, self.rng)
-        distribution, wires = recognised
-        distribution = np.maximum(distribution, 0.0)  # round-off
-        distribution /= distribution.sum()
-        shots = tape.shots
-        results = [self._measure(tape, distribution, wires, count) for count in shots or [None]]
-        return tuple(results) if shots.has_partitioned_shots else results[0]
+        results = [self._measure(tape, *recognised, shots) for shots in tape.shots or [None]]
+        return tuple(results) if tape.shots.has_partitioned_shots else results[0]
 
     def _measure(self, tape: Any, distribution: Array, wires: Any, shots: int | None) -> Any:
         measurements = tape.measurements
         if len(measurements) == 1 and spectral_patterns.is_plain_probs(measurements[0], wires):
-            return (
-                distribution if shots is None else self.rng.multinomial(shots, distribution) / shots
-            )
-        wires = qp.wires.Wires(wires)
+            return self._sampled(distribution, shots)
+        wires, distribution = qp.wires.Wires(wires), self._sampled(distribution, None)
         if shots is None:
             results = [one.process_state(np.sqrt(distribution), wires) for one in measurements]
         else:
@@ -86,3 +94,11 @@ class SpectralDevice(qp.devices.Device):
             bits = (outcomes[:, None] >> np.arange(len(wires))[::-1]) & 1
             results = [one.process_samples(bits, wires) for one in measurements]
         return results[0] if len(results) == 1 else tuple(results)
+
+    def _sampled(self, distribution: Array, shots: int | None) -> Array:
+        """The frequencies of the outcomes, or without shots their probabilities."""
+        entries = distribution.tolist()
+        if min(entries) < 0 or sum(entries) > 1:  # by round-off
+            distribution = np.maximum(distribution, 0.0)
+            distribution /= distribution.sum()
+        return distribution if shots is None else self.rng.multinomial(shots, distribution) / shots

@@ -24,7 +24,7 @@ _OF_OUTCOMES = (
 def outcome_distribution(tape: Any) -> tuple[Array, Any] | None:
     """The distribution on the output wires of the tape's last template, and those wires."""
     *before, last = tape.operations or [None]
-    if not _is_a(last, Template) or not _is_a(last.block, Readout):
+    if not isinstance(last, Template) or not isinstance(last.block, Readout):
         return None
     readout, labels = last.block, last.wires.labels
     outputs = tuple(labels[index] for index in readout.outputs)
@@ -40,10 +40,6 @@ def is_plain_probs(measurement: Any, wires: tuple[Any, ...]) -> bool:
     """Whether this is ``qp.probs(wires)``."""
     is_probs = type(measurement) is qp.measurements.ProbabilityMP
     return is_probs and measurement.obs is None and measurement.wires.labels == wires
-
-
-def _is_a(value: Any, kind: type) -> bool:
-    return kind in type(value).__mro__  # PennyLane's metaclass makes isinstance slow
 
 
 def _reads_only(measurement: Any, outputs: tuple[Any, ...], has_shots: bool) -> bool:

@@ -67,7 +67,7 @@ class Measurement(Readout):
         if response is None:
             return None
         probabilities, vectors = response
-        return (vectors * probabilities) @ vectors.conj().T
+        return (vectors * probabilities).dot(vectors.conj().T)
 
     @abstractmethod
     def _response(self) -> tuple[Array, Array] | None:
@@ -76,7 +76,7 @@ class Measurement(Readout):
     def distribution(self, densities: Sequence[Array]) -> Array | None:
         if self.effect is None:
             return None
-        probability = np.vdot(self.effect, densities[0]).real
+        probability = complex(np.vdot(self.effect, densities[0])).real
         return np.array([probability, 1 - probability])
 
     def with_measurement(self, measurement: Measurement) -> Readout:

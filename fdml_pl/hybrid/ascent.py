@@ -113,10 +113,10 @@ class Ascent(Task[Iterate]):
         return is_cold and tail.is_within(self.tolerance)
 
     def state(self) -> dict[str, Any]:
-        return {"spreads": self.dual.traces.spreads}
+        return {"variances": self.dual.traces.one_shot_variances}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.dual.traces.spreads = state["spreads"]
+        self.dual.traces.one_shot_variances = state["variances"]
 
     def planned_shots(self, step: int) -> int | None:
         """The shots for each state at a step, or their ceiling if they adapt."""

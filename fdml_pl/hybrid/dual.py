@@ -9,7 +9,7 @@ from fdml_pl.hybrid.engine import Engine, Plan, Quantity
 from fdml_pl.hybrid.estimate import Estimate
 from fdml_pl.hybrid.hessian import Hessian
 from fdml_pl.hybrid.traces import Expectations, Traces
-from fdml_pl.operators import Array, Operator
+from fdml_pl.operators import Array, Operator, WeightedSum
 from fdml_pl.problems import Problem
 
 
@@ -50,7 +50,9 @@ class Dual:
 
     def plan(self, mu: Array) -> Plan:
         """The thermal measurement that ``mu`` stands for."""
-        plan = self.engine.plan(self.problem.hamiltonian(mu), self.temperature)
+        weights = [1.0, *(-multiplier for multiplier in mu.tolist())]  # checked already
+        A = WeightedSum(zip(weights, (self.problem.H, *self.problem.Q), strict=True))
+        plan = self.engine.plan(A, self.temperature)
         if self.should_warn and self.engine.warn_of_shortfall(plan):
             self.should_warn = False
         return plan

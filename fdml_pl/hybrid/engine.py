@@ -1,6 +1,7 @@
 """What an estimator is made of: it plans circuits, and runs quantities in one batch."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 from typing import Protocol as Interface
@@ -48,12 +49,20 @@ class Engine:
     by_variance: bool
     seed: int | None
     rng: np.random.Generator
+    #: For input or an evolution that ``protocol`` can't take, where the user didn't choose that.
+    fallback: Protocol | None = None
 
     def plan(self, A: Operator, temperature: Any) -> Plan:
         """The thermal measurement of A, by these settings."""
         reset = self.backend.reset(self.shots)
         request = planning.request(A, temperature, self.evolution, self.accuracy, reset)
-        return Plan(self.protocol.plan(request), request)
+        if self.fallback is None:
+            return Plan(self.protocol.plan(request), request)
+        with suppress(InputError):
+            measurement = self.protocol.plan(request)
+            if self.evolution is None or measurement.evolution is not None:
+                return Plan(measurement, request)
+        return Plan(self.fallback.plan(request), request)
 
     def warn_of_shortfall(self, plan: Plan) -> bool:
         """Warn if the circuit misses the accuracy, and say whether it does."""

@@ -8,7 +8,7 @@ from fdml_pl.backends.backend import Backend, Cost
 from fdml_pl.backends.circuit import Circuit
 from fdml_pl.circuits import planning
 from fdml_pl.circuits.evolutions import Evolution
-from fdml_pl.circuits.protocols import Protocol, Register
+from fdml_pl.circuits.protocols import Protocol, Register, SignalProcessing
 from fdml_pl.errors import InputError
 from fdml_pl.hybrid.engine import Engine, Plan
 from fdml_pl.hybrid.estimate import Estimate
@@ -28,7 +28,8 @@ class Estimator:
 
     Args:
         device: a PennyLane device or its name, a profile's name, or a profile's path.
-        protocol: by default the profile's, or else ``Register``.
+        protocol: by default ``Register``, or the profile's. Where a profile's can't take the
+            input or the evolution, ``SignalProcessing`` does.
         evolution: by default the one that suits the kind of A.
         shots: for each state that is measured, and for each entry of a Hessian. None gives exact
             probabilities.
@@ -65,14 +66,22 @@ class Estimator:
             raise InputError(f"allocation must be 'equal' or 'variance', not {allocation!r}.")
         backend = Backend(device, None if budget is None else whole_number(budget, "budget"))
         rng = np.random.default_rng(backend.seed() if seed is None else seed)
-        protocol = protocol or backend.protocol or Register()
-        by_variance = allocation == "variance"
-        self._engine = Engine(backend, protocol, evolution, shots, accuracy, by_variance, seed, rng)
+        self._engine = Engine(
+            backend=backend,
+            protocol=protocol or backend.protocol or Register(),
+            evolution=evolution,
+            shots=shots,
+            accuracy=accuracy,
+            by_variance=allocation == "variance",
+            seed=seed,
+            rng=rng,
+            fallback=SignalProcessing() if backend.protocol and not protocol else None,
+        )
         self._last_traces: tuple[Problem, Traces] | None = None
 
     @property
     def device(self) -> Any:
-        """The PennyLane device."""
+        """The PennyLane device, or None for a paid profile, which only a run opens."""
         return self._engine.backend.device
 
     @property

@@ -11,7 +11,7 @@ import pennylane as qp
 from fdml_pl.errors import warn
 from fdml_pl.hybrid.ascent import Ascent
 from fdml_pl.hybrid.averaging import Tail
-from fdml_pl.hybrid.dual import Dual
+from fdml_pl.hybrid.dual import Dual, size_of
 from fdml_pl.hybrid.estimate import Estimate
 from fdml_pl.hybrid.estimator import Estimator
 from fdml_pl.hybrid.loop import Loop
@@ -137,10 +137,10 @@ def _measure(dual: Dual, mu: Array, shots: int | None) -> Estimate:
 
 def _distances(dual: Dual, mu: Array, gradient: Estimate) -> Array:
     """How far each Tr[Q M] is from where it would be at the optimum."""
-    # A slack inequality is at fault only as far as its multiplier can have moved Tr[Q M].
-    pull = mu * dual.traces.norms[: len(mu)] * dual.sizes / (4 * dual.temperature)
+    # A slack inequality is at fault only as far as it costs value, which is μ times the slack.
+    weights = np.minimum(mu * dual.sizes / size_of(dual.problem.H), 1.0)
     is_slack = dual.problem.is_inequality & (gradient.value < 0)
-    return np.where(is_slack, np.minimum(-gradient.value, pull), np.abs(gradient.value))
+    return np.abs(gradient.value) * np.where(is_slack, weights, 1.0)
 
 
 def _allowance(task: Ascent, gradient: Estimate) -> Array:

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
-import pennylane as qp
 
 from fdml_pl.backends.backend import PastLimitsError
 from fdml_pl.errors import BudgetExhausted, InputError
@@ -20,6 +19,12 @@ from fdml_pl.progress import progress
 
 Record = TypeVar("Record")
 _TOTALS = ("shots", "circuits", "copies")
+
+
+class _Trainable(np.ndarray):
+    """All that an optimizer asks of its parameters, at a tenth of the cost of PennyLane's array."""
+
+    requires_grad = True
 
 
 class Task(ABC, Generic[Record]):
@@ -167,7 +172,7 @@ class Loop(Generic[Record]):
                 scheduled(self._stepsize, step), f"stepsize at step {step}"
             )
         task.prepare(self.point, self.history)
-        trainable = qp.numpy.tensor(self.point.copy(), requires_grad=True)
+        trainable = self.point.copy().view(_Trainable)
         stepped, cost = self.spend(lambda: optimizer.step(task.cost, trainable, **self._functions))
         stepsize = float(getattr(optimizer, "stepsize", np.nan))
         self.history.append(task.record(self.point, step=step, stepsize=stepsize, **cost))

@@ -71,9 +71,9 @@ class AdaptiveShots:
             errors of 0.
     """
 
-    start: int = 20
+    start: int = 10
     most: int = 10_000
-    growth: float = 1.1
+    growth: float = 1.04
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "start", whole_number(self.start, "start"))

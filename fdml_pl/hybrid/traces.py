@@ -49,8 +49,8 @@ class Traces:
         ).reshape(len(rows), len(parts))
         #: ‖α‖₁ of each operator.
         self.norms = np.abs(self.weights).sum(axis=1)
-        #: The standard deviation of one shot on each state, as last seen.
-        self.spreads = np.full(len(parts), 0.5)
+        #: For each state, as last seen.
+        self.one_shot_variances = np.full(len(parts), 0.25)
         self._count = len(distinct)
         self._shares = np.array([share for _, share, _ in parts])
 
@@ -59,7 +59,8 @@ class Traces:
         if shots is None or (self._count == len(self.states) and not by_variance):
             return [shots] * len(self.states)
         # Neyman's allocation, which gives the least sum of variances.
-        importance = np.linalg.norm(self.weights, axis=0) * self.spreads
+        spreads = np.sqrt(self.one_shot_variances) + _LEAST_SPREAD
+        importance = np.linalg.norm(self.weights, axis=0) * spreads
         weights = importance if by_variance else self._shares
         return share_out(shots * self._count, weights).tolist() if self.states else []
 
@@ -77,7 +78,7 @@ class Expectations:
     ) -> None:
         series, self._bias = measurement.series()
         self._traces, self._shots, self._constants = traces, shots, constants
-        self._weights = traces.weights if mixing is None else mixing @ traces.weights
+        self._weights = traces.weights if mixing is None else mixing.dot(traces.weights)
         self._series = [weight for weight, _ in series]
         self.circuits = [
             Circuit(readout, (state,), OUTCOME_M, count)
@@ -87,10 +88,13 @@ class Expectations:
 
     def read(self, scores: Scores) -> tuple[Array, Array, Array]:
         """The values, their standard errors and their biases."""
-        weights = np.concatenate([weight * self._weights for weight in self._series], axis=1)
-        variances = weights**2 @ scores.variances + np.square(weights @ scores.shared).sum(axis=1)
+        weights = self._weights
+        if len(self._series) > 1:
+            weights = np.hstack([weight * weights for weight in self._series])
+        variances = (weights * weights).dot(scores.variances)
+        if scores.shared.size:
+            variances += np.square(weights @ scores.shared).sum(axis=1)
         if self._shots and self._shots[0]:
-            one_shot = scores.variances[: len(self._shots)] * self._shots
-            self._traces.spreads = np.sqrt(one_shot) + _LEAST_SPREAD
+            self._traces.one_shot_variances = scores.variances[: len(self._shots)] * self._shots
         bias = self._bias * np.abs(self._weights).sum(axis=1)
-        return self._constants + weights @ scores.means, np.sqrt(variances), bias
+        return self._constants + weights.dot(scores.means), np.sqrt(variances), bias

@@ -28,6 +28,8 @@ def constant(value: Any, name: str) -> None:
 
 def real_number(value: Any, name: str) -> float:
     """A finite float."""
+    if type(value) is float and math.isfinite(value):  # every step of a run comes through here
+        return value
     constant(value, name)
     if getattr(value, "shape", None) == () and hasattr(value, "item"):
         value = value.item()
@@ -89,16 +91,17 @@ def numeric_array(value: Any, name: str) -> Array:
         ) from error
     if array.dtype.kind not in "biufc" or value is None:
         raise InputError(f"{name} must hold numbers, not {value!r:.60}.")
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         raise InputError(f"{name} contains NaN or infinity. Every entry must be finite.")
     return array
 
 
 def real_vector(values: Any, name: str, size: int) -> Array:
     """A new float array of shape (size,). A lone number counts when ``size`` is 1."""
-    array = np.atleast_1d(numeric_array(values, name))
+    array = numeric_array(values, name)
+    array = array if array.ndim else array[None]
     if array.shape != (size,):
         raise InputError(f"{name} must have {size} entries, but has shape {array.shape}.")
-    if np.iscomplexobj(array) and array.imag.any():
+    if array.dtype.kind == "c" and array.imag.any():
         raise InputError(f"{name} must be real, but has complex entries.")
     return np.array(array.real, dtype=float)

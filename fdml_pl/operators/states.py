@@ -1,11 +1,14 @@
 """States whose description is known. The constructors trust their input: see ``as_state``."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fdml_pl.operators.base import Array, State, significant
+
+_MOST_KEPT_DIM = 64  # a run asks for the matrix at every step, but a large one is dear to hold
 
 
 class Ket(State):
@@ -17,6 +20,13 @@ class Ket(State):
 
     def factor(self) -> Array:
         return self.vector[:, None]
+
+    def matrix(self) -> Array:
+        return self._kept_matrix if self.dim <= _MOST_KEPT_DIM else super().matrix()
+
+    @cached_property
+    def _kept_matrix(self) -> Array:
+        return super().matrix()
 
     def identity(self) -> Iterator[Any]:
         yield from ("ket", self.vector)

@@ -26,11 +26,10 @@ class WeightedSum(Operator):
         self.sample_only = any(part.sample_only for part in merged)
 
     def matrix(self) -> Array:
-        total: Array = np.zeros((self.dim, self.dim))
-        for weight, part in self.terms:
-            if weight:
-                total = total + weight * part.matrix()
-        return total
+        # One term at a time, since each may be large.
+        matrices = (weight * part.matrix() for weight, part in self.terms if weight)
+        total = next(matrices, None)
+        return np.zeros((self.dim, self.dim)) if total is None else sum(matrices, total)
 
     def spectral_range(self) -> tuple[float, float]:
         ranges = [sorted(w * end for end in part.spectral_range()) for w, part in self.terms]

@@ -71,9 +71,17 @@ def test_it_equals_the_gates_of_the_swap_test_with_dme():
     assert spectral.value == pytest.approx(gates.value, abs=1e-10)
 
 
+def test_tapes_give_the_same_samples_as_the_direct_call():
+    device = qp.device("fdml.spectral")
+    with qp.Tracker(device) as tracker:
+        from_tapes = fd.Estimator(device, seed=0).hessian(two_nulls(), [1, 0.5], 0.2)
+    assert tracker.totals["executions"] == from_tapes.circuits
+    assert np.array_equal(from_tapes.value, fast().hessian(two_nulls(), [1, 0.5], 0.2).value)
+
+
 def test_one_diagonalisation_serves_a_step(monkeypatch):
     problem, estimator, calls, eigh = two_nulls(), fast(), [], np.linalg.eigh
-    estimator.gradient(problem, [1, 1], 0.2)
+    estimator.hessian(problem, [1, 1], 0.2)  # the states are factored once
     monkeypatch.setattr(np.linalg, "eigh", lambda matrix: calls.append(1) or eigh(matrix))
     estimator.gradient(problem, [1, 0.9], 0.2)
     assert len(calls) == 1

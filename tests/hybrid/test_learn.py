@@ -149,7 +149,7 @@ def test_schedules_are_followed_and_recorded():
 
 
 def test_adaptive_shots_grow_once_the_gradient_is_noise():
-    run = fd.learn(small_test(), fast(), 0.1, steps=100, shots=fd.AdaptiveShots(30, most=900))
+    run = fd.learn(small_test(), fast(), 0.1, steps=100, shots=fd.AdaptiveShots(30, 900, 1.1))
     counts = [step.shots_per_state for step in run.history]
     assert counts[:4] == [30] * 4 and counts == sorted(counts) and counts[-1] == 900
 

@@ -11,7 +11,7 @@ from fdml_pl.backends.runners.base import Runner
 
 
 class TemplateRunner(Runner):
-    """Sends the templates whole, to a device that samples from its attribute ``rng``."""
+    """Hands whole circuits to a device's ``frequencies``, which samples from its ``rng``."""
 
     def seed(self) -> int | None:
         return int(self.device().rng.integers(2**63))
@@ -31,6 +31,6 @@ class TemplateRunner(Runner):
         device = self.device()
         own, device.rng = device.rng, rng
         try:
-            return plain_scores(circuits, device.execute(template_tapes(circuits)))
+            return plain_scores(circuits, device.frequencies(circuits))
         finally:
             device.rng = own

@@ -27,7 +27,7 @@ class Exact(Evolution):
     error_share: ClassVar[float] = 0.0
 
     def norm(self, A: Operator) -> float:
-        return float(np.abs(eigensystem(A, "Exact()")[0]).max())
+        return max(map(abs, eigensystem(A, "Exact()")[0].tolist()))
 
     def couple(self, A: Operator, pulse: Pulse, accuracy: float, reset: str) -> Coupling:
         return _ExactCoupling(self, A, pulse)
@@ -40,13 +40,14 @@ def eigensystem(A: Operator, user: str) -> tuple[Array, Array]:
             f"{user} needs the matrix of A, but A holds a CircuitState, of which there are only "
             "copies. Use evolution=DME() with Register, Qumode or SignalProcessing."
         )
-    if A.qubits > _MOST_QUBITS:
+    qubits = A.qubits
+    if qubits > _MOST_QUBITS:
         raise InputError(
             f"{user} diagonalises A, which is on {A.qubits} qubits; the limit is {_MOST_QUBITS}. "
             "Give A as a Pauli sum with evolution=Trotter(), or as states with evolution=DME()."
         )
     values, vectors = A.eigensystem
-    extra = 2**A.qubits - A.dim
+    extra = 2**qubits - A.dim
     if not extra:
         return values, vectors
     return padded(values, (2**A.qubits,)), scipy.linalg.block_diag(vectors, np.eye(extra))

@@ -23,6 +23,7 @@ from fdml_pl.operators.checks import whole_number
 from fdml_pl.thermal.occupation import occupation
 
 _MOST_QUBITS = 12
+_MOST_PLAIN_SINES = 2048
 _MOST_FITTED_QUBITS = 8  # beyond this a fit takes seconds, and saves at most a qubit
 _ROUND_OFF_MARGIN = 36.0  # f(36 T) is below double precision
 
@@ -74,11 +75,14 @@ class _Grid(Probe):
         self.positions = (np.arange(size) - (size - 1) / 2) * spacing
         self.terms = [(-spacing * size / 2 ** (j + 2), (j,)) for j in range(self.qubits)]
         self.lags = np.arange(1, size, 2)
+        self._frequencies = self.lags * spacing
         self.kernel = 1 / (size * np.sin(np.pi * self.lags / size))
         correlation = scipy.signal.correlate(self.start, self.start)[size - 1 + self.lags]
         self.sine_weights = 2 * self.kernel * correlation
 
     def response(self, energies: Array) -> Array:
+        if len(energies) * len(self.lags) <= _MOST_PLAIN_SINES:
+            return 0.5 - np.sin(energies[:, None] * self._frequencies).dot(self.sine_weights)
         # Splitting each lag in two takes √N exponentials an energy, in place of N sines.
         weights = self.sine_weights.reshape(2 ** ((self.qubits - 1) // 2), -1)
         width, phases = weights.shape[1], 1j * self.spacing * np.asarray(energies)[:, None]
