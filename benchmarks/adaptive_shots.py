@@ -1,0 +1,58 @@
+"""The shots and steps that adaptive and fixed counts need to reach an error of 0.005."""
+
+import itertools
+import warnings
+
+import numpy as np
+
+import fdml_pl as fd
+from fdml_pl.hybrid.averaging import Tail
+from tests.helpers import random_state
+
+TEMPERATURE, TARGET, SEEDS = 0.05, 0.005, 20
+RULES = [10, 30, 100, 300, 1000, 3000, fd.AdaptiveShots()]
+
+
+def error(problem, optimum, mu):
+    """The distance from the optimum in value, or the worst violation, computed classically."""
+    gradient = fd.dual_gradient(problem, mu, TEMPERATURE)
+    value = fd.dual_energy(problem, mu, TEMPERATURE) - mu @ gradient
+    return max(abs(value - optimum), gradient.max())
+
+
+def needed(problem, optimum, shots, seed):
+    """The shots and steps after which a run's result is on target, and stays for as many again."""
+    history, spent, hit = [], 0, None
+    looks = {round(1.1**power) for power in range(15, 100)}
+
+    def watch(step):
+        nonlocal spent, hit
+        if step.step in looks:
+            mu = Tail(history, step.mu, problem.is_inequality).best().mu
+            on_target = error(problem, optimum, mu) <= TARGET
+            hit = (hit or (spent, step.step)) if on_target else None
+        history.append(step)
+        spent += step.shots
+        return hit is not None and spent >= 2 * hit[0]
+
+    estimator = fd.Estimator("fdml.spectral", seed=seed)
+    run = fd.learn(problem, estimator, TEMPERATURE, steps=8000, callback=watch, shots=shots)
+    return hit if run.stopped_by == "callback" else (np.inf, np.inf)
+
+
+def main():
+    warnings.simplefilter("ignore", fd.AccuracyWarning)
+    rng = np.random.default_rng(1)
+    *nulls, sigma = (random_state(rng, 4, 2) for _ in range(3))
+    problem = fd.composite_test(nulls, sigma, [0.1, 0.2])
+    optimum = fd.solve(problem, temperature=TEMPERATURE).value
+    runs = [needed(problem, optimum, *run) for run in itertools.product(RULES, range(SEEDS))]
+    medians = np.median(np.reshape(runs, (len(RULES), SEEDS, 2)), axis=1)
+    print(f"Adam on two qubits with two nulls at T = {TEMPERATURE}: medians over {SEEDS} seeds.\n")
+    print("| Shots for each state | Total shots | Against adaptive | Steps |\n|---|---|---|---|")
+    for rule, (shots, steps) in zip(RULES, medians, strict=True):
+        print(f"| {rule} | {shots:,.0f} | {shots / medians[-1, 0]:.2f}× | {steps:,.0f} |")
+
+
+if __name__ == "__main__":
+    main()
