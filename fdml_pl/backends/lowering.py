@@ -16,7 +16,7 @@ from fdml_pl.backends.program import Loop, Node, Nodes, Postponed, Program
 from fdml_pl.circuits.measurement import Measurement
 from fdml_pl.circuits.reset import Reset
 from fdml_pl.circuits.template import Block, Gate, Repeat, Template
-from fdml_pl.operators import State
+from fdml_pl.operators import Array, State
 from fdml_pl.operators.base import padded
 
 _MOST_MERGED_WIRES = 18
@@ -113,7 +113,7 @@ class Lowering:
         loads = [node for node in nodes if isinstance(node, PREPARATIONS)]
         if not loads:
             return nodes
-        kets, wires, left = [], list[int](), []
+        kets, wires, left = list[Array](), list[int](), list[Gate]()
         for load in sorted(loads, key=lambda load: -len(load.wires)):
             if kets and len(wires) + len(load.wires) > _MOST_MERGED_WIRES:
                 left += load_ket(amplitudes(load), load.wires.tolist())

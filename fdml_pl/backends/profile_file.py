@@ -51,6 +51,8 @@ def _profile(name: str, table: dict[str, Any]) -> Profile:
             f"{secret!r} looks like a secret, and profiles get copied and shared. Remove it, and "
             "save your credentials with the vendor's own SDK."
         )
+    if "\ufffd" in str(table):  # another encoding does no harm in comments, which are gone by now
+        raise InputError("some text is not UTF-8. Save the file as UTF-8.")
     if whole_number(table.get("version", _VERSION), "version") > _VERSION:
         raise InputError(f"version is past {_VERSION}, the last that is known. Upgrade fdml-pl.")
     _refuse_unknown(table, _KEYS)

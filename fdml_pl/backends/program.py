@@ -62,12 +62,12 @@ class Program:
 
     def tape(self, labels: Sequence[Hashable] | None = None) -> Any:
         """The circuit as a tape, with wire k renamed to ``labels[k]``."""
-        nodes, outputs = self.nodes, list(self.outputs)
+        nodes, outputs = self.nodes, list[Hashable](self.outputs)
         with qp.QueuingManager.stop_recording():
             if labels is not None and list(labels[: self.width]) != list(range(self.width)):
                 wire_map = dict(enumerate(labels))
                 nodes = _renamed(nodes, wire_map)
-                outputs = [wire_map[wire] for wire in outputs]
+                outputs = [wire_map[wire] for wire in self.outputs]
             # Each mid-circuit measurement must be an object of its own.
             gates = [
                 gate.decomposition()[0] if type(gate) is Reset else gate for gate in unroll(nodes)

@@ -54,6 +54,15 @@ def test_a_copy_of_a_profile_reads_the_same_however_it_was_saved(name, tmp_path)
         assert pickle.loads(pickle.dumps(Backend(given))).name == "my machine"
 
 
+def test_a_legacy_encoding_is_refused_where_it_would_garble_a_value(tmp_path):
+    path = tmp_path / "old.toml"
+    path.write_text(MIXED + "# Zürich", encoding="cp1252")
+    assert read_profile(path).device == "default.mixed"
+    path.write_text(MIXED + 'arguments.account = "Zürich"', encoding="cp1252")
+    with pytest.raises(fd.InputError, match="Save the file as UTF-8"):
+        read_profile(path)
+
+
 def test_a_profile_sets_the_default_protocol_and_the_arguments(tmp_path):
     text = 'device = "lightning.qubit"\nprotocol = "Dilation"\narguments.batch_obs = true'
     estimator = fd.Estimator(write_profile(tmp_path, text))
