@@ -1,8 +1,10 @@
 """The ``fdml`` command. A subcommand imports PennyLane only if it runs circuits."""
 
+import _thread
 import io
 import sys
-from typing import Annotated
+import threading
+from typing import Annotated, Any
 
 import typer
 
@@ -38,9 +40,18 @@ def _options(
     """Optimal quantum measurements, certified classically or learned from circuits."""
 
 
+def _repeat_lost_interrupt(unraisable: Any) -> None:
+    """Python drops a Ctrl-C that lands in a garbage collector's callback, such as JAX's."""
+    if unraisable.exc_type is KeyboardInterrupt:
+        threading.Timer(0.05, _thread.interrupt_main).start()  # once this hook has returned
+    else:
+        sys.__unraisablehook__(unraisable)
+
+
 def main() -> None:
     """Run the command line."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy code page has no Greek
+    sys.unraisablehook = _repeat_lost_interrupt
     app(prog_name="fdml")

@@ -1,28 +1,30 @@
 """The SDPA sparse format: maximise Tr[F0 Y] over Y ⪰ 0 with Tr[Fi Y] = ci."""
 
-import codecs
 import gzip
 import io
 import itertools
 import math
-import os
 import re
 import zlib
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from fdml_pl.errors import InputError
+from fdml_pl.files.literals import UNSIGNED, real
+from fdml_pl.files.text import decoded, opened, plain
 from fdml_pl.operators import SparseOperator
 from fdml_pl.problems import SDP, sdp
 from fdml_pl.thermal.memory import require_memory
 
 _SPACES = str.maketrans(",(){}=−", "      -")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
+_NUMBER = re.compile(rf"[+-]?{UNSIGNED}")
 _COMMENT = re.compile(r'["*#]')
-_LONGEST_LINE = 2**26
+_LONGEST_LINE = 2**25
+_MOST_DECLARED = 10**6  # constraints, blocks, or rows in all
 _BYTES_AN_ENTRY = 400
 
 Line = tuple[int, list[str]]  # its number in the file, and its words
@@ -33,37 +35,34 @@ class _FormatError(Exception):
     """What is wrong, without the file's name."""
 
 
-def read_sdpa(path: str | os.PathLike[str]) -> SDP:
+def read_sdpa(path: Path) -> SDP:
     """Read a ``.dat-s`` file, gzipped or not. Solving it gives the maximum that the file states."""
-    try:
-        with open(path, "rb") as raw, _decoded(raw) as text:
-            return _program(_lines(text), f"path: {os.fspath(path)}")
-    except _FormatError as error:
-        raise InputError(f"path: {os.fspath(path)} is not in SDPA sparse format: {error}") from None
-    except (OSError, EOFError, zlib.error) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise InputError(
-            f"path: {os.fspath(path)} can't be read: {cause}. Check the name and the file."
-        ) from error
+    with opened(path) as raw:
+        is_zipped = raw.peek(2).startswith(b"\x1f\x8b")
+        try:
+            with decoded(gzip.GzipFile(fileobj=raw) if is_zipped else raw) as text:
+                return _program(itertools.dropwhile(_is_title, _lines(text)), str(path))
+        except _FormatError as error:
+            raise InputError(f"{path} is not in SDPA sparse format: {error}") from None
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"{path} can't be read: {error}. Is it damaged?") from error
 
 
-def _decoded(raw: Any) -> io.TextIOWrapper:
-    stream = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
-    wide = stream.peek(2)[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-    # Only comments hold anything but ASCII, so a legacy code page does no harm.
-    return io.TextIOWrapper(stream, encoding="utf-16" if wide else "utf-8-sig", errors="replace")
+def _is_title(line: Line) -> bool:
+    """Words above the header that lack their comment mark."""
+    return line[1][0][0].isalpha() and not any(map(_NUMBER.fullmatch, line[1]))
 
 
 def _lines(text: io.TextIOWrapper) -> Iterator[Line]:
     for number, line in enumerate(iter(lambda: text.readline(_LONGEST_LINE), ""), start=1):
         if len(line) == _LONGEST_LINE:
             raise _FormatError(f"line {number} has more than {_LONGEST_LINE} characters.")
-        if line.strip() in ("*INTEGER", "*RANK1"):
+        if line.strip().upper() in ("*INTEGER", "*RANK1"):
             raise _FormatError(
                 f"line {number} starts a {line.strip()} section, which no SDP can express. "
                 "Remove the section to solve the relaxation."
             )
-        if words := _COMMENT.split(line, maxsplit=1)[0].translate(_SPACES).strip("\x1a").split():
+        if words := plain(_COMMENT.split(line, maxsplit=1)[0]).translate(_SPACES).split():
             yield number, words
 
 
@@ -72,14 +71,15 @@ def _program(lines: Iterator[Line], name: str) -> SDP:
     (blocks,) = _header(lines, 1, "the number of blocks", _whole)
     if count < 0 or blocks < 1:
         raise _FormatError(f"it declares {count} constraints and {blocks} blocks.")
-    require_memory(2000 * count + 100 * blocks, f"{name}, by its header,", "Check the header.")
+    _check_header(name, max(count, blocks), "constraints or blocks", 2000 * count + 100 * blocks)
     sizes = _header(lines, blocks, "the block sizes", _whole)
     if 0 in sizes:
         raise _FormatError("a block has size 0. Remove it.")
     starts = [0, *itertools.accumulate(abs(size) for size in sizes)]
     dim = starts[-1]
-    # Each matrix keeps a pointer to each row.
-    require_memory(8 * (count + 4) * dim, f"{name}, by its header,", "Check the header.")
+    # Each matrix keeps a pointer to each row, and a solution holds the blocks in full.
+    entries_of_blocks = sum(size**2 for size in sizes if size > 0)
+    _check_header(name, dim, "rows", 8 * (count + 4) * dim + 8 * entries_of_blocks)
     targets = _header(lines, count, "the vector c", _real)
     entries = _entries(lines, count, sizes, starts, name)
 
@@ -94,6 +94,15 @@ def _program(lines: Iterator[Line], name: str) -> SDP:
         for a, b in itertools.pairwise(edges)
     )
     return sdp(cost, equal=list(zip(charges, targets, strict=True)), maximise=True)
+
+
+def _check_header(name: str, declared: int, what: str, needed_bytes: int) -> None:
+    require_memory(needed_bytes, f"{name}, by its header,", "Check the header.")
+    if declared > _MOST_DECLARED:
+        raise InputError(
+            f"{name} declares {declared:,} {what}, but the limit is {_MOST_DECLARED:,}. Check the "
+            "header."
+        )
 
 
 def _header(
@@ -154,7 +163,7 @@ def _entries(
 
 
 def _real(word: str, line: int) -> float:
-    value = float(word.lower().replace("d", "e")) if _NUMBER.fullmatch(word) else math.nan
+    value = real(word) if _NUMBER.fullmatch(word) else math.nan
     if not math.isfinite(value):
         raise _FormatError(
             f"line {line} has {word[:30]!r} where a finite number belongs. Start a comment with *."

@@ -108,6 +108,23 @@ def test_a_terminal_with_no_unicode(fdml):
     assert process.returncode == 2 and process.stderr.startswith(b"error: p.toml")
 
 
+def test_a_ctrl_c_during_garbage_collection_is_not_lost(fdml):
+    script = """
+import gc, signal, time, fdml_pl.cli, fdml_pl.solver
+def slow(*arguments):
+    gc.callbacks.append(lambda *_: (gc.callbacks.clear(), signal.raise_signal(signal.SIGINT)))
+    gc.collect()
+    for _ in range(1000):
+        time.sleep(0.01)
+signal.signal(signal.SIGINT, signal.default_int_handler)
+fdml_pl.solver.solve = slow
+fdml_pl.cli.main()
+"""
+    words = [sys.executable, "-c", script, "solve", "ising.toml"]
+    process = subprocess.run(words, capture_output=True, text=True)
+    assert (process.returncode, process.stderr) == (130, "error: Interrupted.\n")
+
+
 def test_version_and_help(fdml):
     assert fd.__version__ in fdml("--version").stdout
     assert all(name in fdml("-h").stdout for name in ("demo", "solve", "learn", "cost", "devices"))
