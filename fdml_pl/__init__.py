@@ -1,34 +1,153 @@
-"""Fermi–Dirac thermal measurements on PennyLane."""
+"""Fermi–Dirac thermal measurements on PennyLane.
+
+State a problem, then ``solve`` it classically or ``learn`` it from circuits through an
+``Estimator``. Names are imported when they are first used, so classical work never loads PennyLane.
+"""
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fdml_pl.errors import AccuracyWarning, BudgetExhausted, InputError, NotConverged
 
-__version__ = "0.1.0"
-__all__ = ["AccuracyWarning", "BudgetExhausted", "InputError", "NotConverged"]
+if TYPE_CHECKING:
+    from fdml_pl import plots
+    from fdml_pl.backends import JobError, PastLimitsError
+    from fdml_pl.circuits import (
+        DME,
+        Deploy,
+        Dilation,
+        Exact,
+        FermiDirac,
+        Qumode,
+        Register,
+        SignalProcessing,
+        Trotter,
+    )
+    from fdml_pl.files import load, load_result, save
+    from fdml_pl.hybrid import (
+        AdaptiveShots,
+        DualObjective,
+        Estimate,
+        Estimator,
+        GeometricSchedule,
+        Iterate,
+        NewtonOptimizer,
+        PowerSchedule,
+        Run,
+        Sweep,
+        hoeffding_shots,
+        learn,
+        learning_cost,
+        paper_settings,
+        sweep,
+    )
+    from fdml_pl.machines import FermiDiracClassifier, FermiDiracMachine
+    from fdml_pl.operators import CircuitState, Combination
+    from fdml_pl.problems import (
+        Problem,
+        asymmetric_test,
+        bayes_risk,
+        composite_test,
+        discrimination,
+        sdp,
+        symmetric_test,
+    )
+    from fdml_pl.solver import Solution, Tradeoff, solve, tradeoff
+    from fdml_pl.thermal import (
+        dual,
+        dual_energy,
+        dual_gradient,
+        dual_hessian,
+        error_bounds,
+        fermi_dirac,
+        fermi_dirac_entropy,
+        fermi_dirac_relative_entropy,
+        fisher_information,
+        free_energy,
+        smoothness,
+        temperature_bounds,
+        threshold_measurement,
+    )
 
-# Lightest first, so that a classical name is found before PennyLane is imported.
-_LAYERS = [
-    "operators",
-    "thermal",
-    "problems",
-    "solver",
-    "files",
-    "circuits",
-    "backends",
-    "hybrid",
-    "machines",
+__version__ = "0.1.0"
+__all__ = [
+    "DME",
+    "AccuracyWarning",
+    "AdaptiveShots",
+    "BudgetExhausted",
+    "CircuitState",
+    "Combination",
+    "Deploy",
+    "Dilation",
+    "DualObjective",
+    "Estimate",
+    "Estimator",
+    "Exact",
+    "FermiDirac",
+    "FermiDiracClassifier",
+    "FermiDiracMachine",
+    "GeometricSchedule",
+    "InputError",
+    "Iterate",
+    "JobError",
+    "NewtonOptimizer",
+    "NotConverged",
+    "PastLimitsError",
+    "PowerSchedule",
+    "Problem",
+    "Qumode",
+    "Register",
+    "Run",
+    "SignalProcessing",
+    "Solution",
+    "Sweep",
+    "Tradeoff",
+    "Trotter",
+    "asymmetric_test",
+    "bayes_risk",
+    "composite_test",
+    "discrimination",
+    "dual",
+    "dual_energy",
+    "dual_gradient",
+    "dual_hessian",
+    "error_bounds",
+    "fermi_dirac",
+    "fermi_dirac_entropy",
+    "fermi_dirac_relative_entropy",
+    "fisher_information",
+    "free_energy",
+    "hoeffding_shots",
+    "learn",
+    "learning_cost",
+    "load",
+    "load_result",
+    "paper_settings",
+    "plots",
+    "save",
+    "sdp",
+    "smoothness",
+    "solve",
+    "sweep",
+    "symmetric_test",
+    "temperature_bounds",
+    "threshold_measurement",
+    "tradeoff",
 ]
+
+# Those that import PennyLane come last.
+_LAYERS = "operators thermal problems solver files backends circuits hybrid machines"
 
 
 def __getattr__(name: str) -> Any:
     if name == "plots":
         return importlib.import_module("fdml_pl.plots")
-    if not name.startswith("_") and name not in (*_LAYERS, "cli", "progress", "storage"):
-        for layer in _LAYERS:
-            module = importlib.import_module(f"fdml_pl.{layer}")
-            if name in getattr(module, "__all__", ()):
-                found = getattr(module, name)
-                return getattr(found, name, found)
+    for layer in _LAYERS.split() if name in __all__ else ():
+        module = importlib.import_module(f"fdml_pl.{layer}")
+        if name in module.__all__:
+            return globals().setdefault(name, getattr(module, name))
     raise AttributeError(f"module 'fdml_pl' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
