@@ -6,8 +6,9 @@ import numpy as np
 
 from fdml_pl.operators import Array
 from fdml_pl.solver.point import Measurement, Point, Spectrum
-from fdml_pl.solver.program import EPS, Program
+from fdml_pl.solver.program import Program
 from fdml_pl.solver.solution import Step
+from fdml_pl.solver.stacks import EPS
 
 # A violation r is worth |μ|·r to first order, and up to twice that on a boundary, where the
 # optimum moves as √r. Twice that again is charged.
@@ -39,12 +40,13 @@ class Bracket:
         self.floor = 1e-13 * (program.scale + abs(program.offset))
         self._lower_round_off = self._upper_round_off = 0.0
         self._least_violation = math.inf
+        self._has_constraints = bool(program.sizes.any())
 
     def visit(self, point: Point) -> None:
         """Take in an iterate."""
         self.bound(point.spectrum)
         self.offer(point.measurement, point)
-        residual = float(np.abs(self.program.project(point.gradient)).max(initial=0))
+        residual = float(point.measurement.violations.max(initial=0))
         self.history.append(Step(point.temperature, point.measurement.value, self.lower, residual))
 
     def bound(self, spectrum: Spectrum) -> None:
@@ -57,7 +59,7 @@ class Bracket:
 
     def offer(self, measurement: Measurement, point: Point) -> None:
         """Take in a measurement that was found at a point."""
-        violations = np.abs(self.program.project(measurement.gradient))
+        violations = measurement.violations
         violation = self.excess(violations, measurement)
         prices = np.maximum(np.abs(point.mu), np.abs(self.proof))
         round_off = measurement.round_off + float(prices @ measurement.gradient_round_off)
@@ -77,8 +79,7 @@ class Bracket:
         """Whether no constraint is violated by more than this share of its size."""
         if share == math.inf:
             return True
-        violations = np.abs(self.program.project(point.gradient))
-        return bool((violations <= share * self._sizes(point.measurement)).all())
+        return bool((point.measurement.violations <= share * self._sizes(point.measurement)).all())
 
     def _sizes(self, measurement: Measurement) -> Array:
         """How large the two sides of each constraint can be."""
@@ -86,8 +87,12 @@ class Bracket:
 
     def target(self, value: float) -> float:
         """The gap that is asked for at this value."""
-        round_off = 2 * (self._lower_round_off + self._upper_round_off)
-        return max(self.tol * abs(value), min(round_off, self.floor), 1e-16 * self.floor)
+        tol = self.tol if self._has_constraints else 0.0  # without any, cooling costs nothing
+        return max(tol * abs(value), min(self._round_off, self.floor), 1e-100 * self.floor)
+
+    @property
+    def _round_off(self) -> float:
+        return 2 * (self._lower_round_off + self._upper_round_off)
 
     @property
     def is_closed(self) -> bool:
@@ -101,14 +106,20 @@ class Bracket:
         return self.is_closed or self.upper - self.lower <= self.floor
 
     @property
+    def is_settled(self) -> bool:
+        """Whether the run has an answer, so that another way of cooling is of no use."""
+        return self.is_acceptable or self.is_infeasible
+
+    @property
     def is_infeasible(self) -> bool:
         """Whether the lower bound exceeds the value of every 0 ≤ M ≤ I."""
-        return self.lower > self.program.offset + 2 * self.program.scale
+        return self.lower > self.program.ceiling
 
     @property
     def is_finished(self) -> bool:
-        """Whether there is no need to go on."""
-        return self.is_closed or self.is_infeasible
+        """Whether there is no need to go on, or no use: round-off alone may fill the gap."""
+        is_exhausted = not self.coldest and self.upper - self.lower <= self._round_off
+        return self.is_closed or self.is_infeasible or is_exhausted
 
 
 class ThermalBracket(Bracket):

@@ -12,8 +12,9 @@ from fdml_pl.solver.bracket import Bracket
 from fdml_pl.solver.optimise import Attempt, optimise
 from fdml_pl.solver.outcome import Outcome
 from fdml_pl.solver.point import Measurement, Point, Spectrum
-from fdml_pl.solver.program import EPS, Program
+from fdml_pl.solver.program import Program
 from fdml_pl.solver.solution import Step
+from fdml_pl.solver.stacks import EPS
 
 _FIRST_BOUND = 1e3  # in units of the least ‖X‖ that the constraints allow
 _GROWTH = 300.0
@@ -28,7 +29,7 @@ class ConeBracket(Bracket):
         super().__init__(program, tol)
         # Round-off grows with R, and must excuse no more than it would at the first R.
         weight = max((stack.weight for stack in program.stacks), default=unit)
-        self._allowed = tol / 10 * (np.abs(program.q) + unit * program.norms / math.sqrt(weight))
+        self._first_sizes = np.abs(program.q) + unit * program.norms / math.sqrt(weight)
         self.floor *= min(1.0, _FIRST_BOUND * unit / weight)
         self.is_pressed = False
 
@@ -37,7 +38,8 @@ class ConeBracket(Bracket):
         measurement = point.measurement
         gap = point.heat + float(np.abs(point.mu) @ np.abs(point.gradient))
         is_pressing = measurement.fullest > _PRESSING and gap < 1e-3 * abs(measurement.value)
-        if is_pressing and self.is_within(point, 1e-3):
+        allowed = 1e-3 * self._first_sizes + 100 * measurement.gradient_round_off
+        if is_pressing and (measurement.violations <= allowed).all():
             self.is_pressed = True
             self.measurement, self.mu, self.temperature = measurement, point.mu, point.temperature
             self.upper = math.inf
@@ -45,16 +47,20 @@ class ConeBracket(Bracket):
     def bound(self, spectrum: Spectrum) -> None:
         pairs = zip(spectrum.energies, spectrum.blur, strict=True)
         is_positive = all((energies >= -8 * blur).all() for energies, blur in pairs)
-        if is_positive or spectrum.lower > self.program.offset + 2 * self.program.scale:
+        if is_positive or spectrum.lower > self.program.ceiling:
             super().bound(spectrum)
 
     def excess(self, violations: Array, measurement: Measurement) -> float:
-        own = float((violations / self._allowed).max(initial=0))
+        own = float((violations / self._first_sizes).max(initial=0)) * 10 / self.tol
         return max(own, super().excess(violations, measurement))
 
     @property
     def is_finished(self) -> bool:
         return self.is_pressed or super().is_finished
+
+    @property
+    def is_settled(self) -> bool:
+        return self.is_pressed or super().is_settled
 
 
 def optimise_cone(
@@ -81,9 +87,9 @@ def optimise_cone(
             feasible = partial(ConeBracket, tol=1e-8, unit=unit)
             start = optimise(bounded.without_cost(), feasible, attempts, program.q == 0)
             if start.status == "optimal":
-                values = dict.fromkeys(("value", "lower", "upper"), -math.inf)
                 blocks = [bound * M for M in start.blocks]
-                return replace(outcome, status="unbounded", blocks=blocks, **values), ray
+                outcome = replace(outcome, value=-math.inf, lower=-math.inf, upper=-math.inf)
+                return replace(outcome, status="unbounded", blocks=blocks), ray
         has_sought_ray = True
     if outcome.status == "infeasible":  # for the largest bound, which proves nothing
         blocks = [0 * stack.cost for stack in program.stacks]
@@ -122,4 +128,8 @@ class _RayBracket(Bracket):
 
     @property
     def is_finished(self) -> bool:
-        return self.lower > -self.floor or super().is_finished
+        return self.is_settled or super().is_finished
+
+    @property
+    def is_settled(self) -> bool:
+        return self.lower > -self.floor or super().is_settled

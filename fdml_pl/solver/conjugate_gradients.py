@@ -1,6 +1,5 @@
 """Newton–CG: the Newton step from products with the Hessian, for very many constraints."""
 
-
 from fdml_pl.operators import Array
 from fdml_pl.solver.newton import Model
 from fdml_pl.solver.point import Point

@@ -8,7 +8,7 @@ import numpy as np
 from fdml_pl.operators import Array
 from fdml_pl.problems import Problem
 from fdml_pl.solver.outcome import Outcome
-from fdml_pl.solver.program import EPS
+from fdml_pl.solver.stacks import EPS
 from fdml_pl.solver.structure.blocks import terms_of
 from fdml_pl.solver.structure.span import single_copies
 

@@ -13,9 +13,8 @@ from fdml_pl.operators import Array
 from fdml_pl.solver.bracket import ThermalBracket
 from fdml_pl.solver.outcome import Outcome
 from fdml_pl.solver.path import CAUTIOUS, follow_path
-from fdml_pl.solver.point import diagonalise
-from fdml_pl.solver.program import EPS, Program
-from fdml_pl.solver.stacks import DenseStack, Stack, adjoint, assemble
+from fdml_pl.solver.program import Program
+from fdml_pl.solver.stacks import EPS, DenseStack, Stack, adjoint, assemble, diagonalise
 from fdml_pl.thermal.memory import memory_limit
 
 _ROUND_OFF = 32 * EPS
@@ -47,7 +46,7 @@ def tight_constraints(program: Program, suspects: Array) -> Array:
         least_reach = (sign * traces + np.maximum(spread, program.sizes)) / 2
         is_close = sign * program.q >= least_reach - 1e-12 * (spread + program.sizes)
         for index in np.flatnonzero(allowed & is_close):
-            direction = sign * np.eye(1, len(total), index)[0]
+            direction = sign * np.eye(1, len(total), int(index))[0]
             if (beyond := excess(program, direction)) > 1:
                 return direction
             if beyond >= -1:

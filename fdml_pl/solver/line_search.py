@@ -8,6 +8,7 @@ from fdml_pl.operators import Array
 from fdml_pl.solver.point import Point
 
 _TRIALS = 40
+_LONGEST = 1e6  # times the step
 _STEEP, _OVERSHOT = 0.35, -0.9  # slopes, as shares of the first, between which a step is taken
 
 Trial = tuple[float, float, float]  # a length, f_T there, and its slope
@@ -23,7 +24,10 @@ def line_search(point: Point, step: Array) -> tuple[Point, float]:
         return point, 0.0
     program = point.program
     falling = program.is_inequality & (step < 0)
-    longest = min(float((point.mu[falling] / -step[falling]).min(initial=np.inf)), 1e6)
+    falling &= point.mu < -_LONGEST * step
+    longest = float((point.mu[falling] / -step[falling]).min(initial=_LONGEST))
+    if first_slope < np.abs(step) @ point.measurement.gradient_round_off:
+        longest = 1.0  # a slope that is all round-off would lead on for ever
     best, length = point, 1.0
     near: Trial = (0.0, point.free_energy, first_slope)
     far: Trial | None = None
@@ -31,7 +35,7 @@ def line_search(point: Point, step: Array) -> tuple[Point, float]:
         trial = point.moved(length * step)
         slope = float(trial.gradient @ step)
         gain = trial.free_energy - point.free_energy + point.round_off + trial.round_off
-        is_last = length >= longest or trial.spectrum.lower > program.offset + 2 * program.scale
+        is_last = length >= longest or trial.spectrum.lower > program.ceiling
         has_gained = gain > 1e-4 * length * first_slope
         if has_gained and _OVERSHOT * first_slope <= slope <= _STEEP * first_slope:
             return trial, length

@@ -31,7 +31,8 @@ class Model(ABC):
             for stack, energies in zip(program.stacks, spectrum.energies, strict=True)
         )
         radius = reach * (math.sqrt(squares) + point.temperature * math.sqrt(program.modes))
-        self.damping = max(float(np.linalg.norm(pull / program.norms)), 1e-100) / radius
+        pull /= program.norms
+        self.damping = max(math.sqrt(pull @ pull), 1e-100) / radius
 
     @abstractmethod
     def times(self, step: Array) -> Array:
@@ -48,7 +49,7 @@ class Model(ABC):
         for _ in range(_PIVOTS):
             step = -mu * held
             step += self.solve(~held, force - self.times(step) if step.any() else force)
-            wrong = bounded & ~held & (mu + step < 0)
+            wrong = bounded & (mu + step < 0)
             if held.any():
                 wrong |= held & (force > self.times(step))
             if not wrong.any():
@@ -83,15 +84,16 @@ class DirectModel(Model):
         self._curvature = self.damping * point.program.gram
         for stack, energies, modes in point.eigensystems() if len(point.mu) else ():
             stack.add_curvature(self._curvature, energies, modes, point.smoothing, rough)
-        diagonal = np.einsum("ii->i", self._curvature)
-        diagonal *= 1 + 1e-14  # redundant constraints leave it singular
-        self._scales = 1 / np.sqrt(diagonal)
+        self._scales = self._curvature.diagonal() ** -0.5
+        self._scaled = self._scales[:, None] * self._curvature * self._scales
+        self._scaled.flat[:: len(point.mu) + 1] += 1e-14  # redundant constraints leave it singular
 
     def times(self, step: Array) -> Array:
         return self._curvature @ step
 
     def solve(self, free: Array, force: Array) -> Array:
-        scales, step = self._scales[free], np.zeros(len(force))
-        part = self._curvature if free.all() else self._curvature[free][:, free]
-        step[free] = scales * np.linalg.solve(scales[:, None] * part * scales, scales * force[free])
-        return step
+        if free.all():
+            return self._scales * np.linalg.solve(self._scaled, self._scales * force)
+        step = np.zeros(len(force))
+        step[free] = np.linalg.solve(self._scaled[free][:, free], (self._scales * force)[free])
+        return self._scales * step

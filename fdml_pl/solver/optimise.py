@@ -53,7 +53,7 @@ def optimise(program: Program, goal: Goal, attempts: Sequence[Attempt], suspects
         bracket = goal(program)
         attempt(bracket)
         outcome = Outcome.of(bracket).after(outcome) if outcome else Outcome.of(bracket)
-        if bracket.is_finished or bracket.is_acceptable:
+        if bracket.is_settled:
             return outcome
     assert outcome is not None
     if suspects.any() and face_fits(program) and (retry := on_face(hidden_face(program))):

@@ -103,7 +103,8 @@ def follow_path(bracket: Bracket, schedule: Schedule, start: Point | None = None
     with progress("Solving") as advance:
         for count in range(schedule.steps):
             bracket.visit(point)
-            if bracket.is_finished or stalls == _STALLS:
+            is_lost = point.spectrum.round_off > program.scale or stalls == _STALLS
+            if bracket.is_finished or is_lost:
                 return
             T, target = point.temperature, bracket.target(point.measurement.value)
             advance(f"T = {T:.1e}")
@@ -121,7 +122,7 @@ def follow_path(bracket: Bracket, schedule: Schedule, start: Point | None = None
             if is_centred and point.heat > target / 2 and bracket.coldest < T:
                 ratio **= _EAGERNESS[min(corrections, 4)] if centre else 1.0
                 ratio = max(ratio, schedule.fastest, min(0.3 * math.sqrt(distance), 0.5))
-                enough = 0.2 * max(target, 0.0) / max(point.heat, 1e-300)
+                enough = 0.05 * max(target, 0.0) / max(point.heat, 1e-300)
                 centre, corrections, stalls = _Centre(model, point.drift(step)), 0, 0
                 point = centre.cooled(max(T * ratio, T * enough, bracket.coldest))
             elif centre and not is_centred and corrections >= schedule.patience and ratio < 0.5:
@@ -141,7 +142,7 @@ def warm_start(bracket: Bracket, mu: Array) -> Point:
     best = point = Point(Spectrum(program, program.project(mu)), Fermions(hottest))
     least = math.inf
     while True:
-        decrement = point.gradient @ newton.model(point, rough=True)[1]
+        decrement = float(point.gradient @ newton.model(point, rough=True)[1])
         if not decrement < least / 2:
             break
         best, least = point, decrement

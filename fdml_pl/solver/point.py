@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from fdml_pl.operators import Array
-from fdml_pl.solver.program import EPS, Program
+from fdml_pl.solver.program import Program
 from fdml_pl.solver.smoothing import Smoothing
-from fdml_pl.solver.stacks import Stack, adjoint, assemble
+from fdml_pl.solver.stacks import EPS, Stack, adjoint, diagonal, diagonalise
 
 
 class Spectrum:
@@ -28,10 +28,7 @@ class Spectrum:
         self.round_off = EPS * (abs(program.offset) + float(np.abs(mu) @ np.abs(program.q)))
         self.lower = self.constant - self.round_off
         for stack in program.stacks:
-            A = stack.combine(-mu)
-            A += stack.cost
-            energies, modes = diagonalise(A)
-            blur = 2 * EPS * (stack.cost_norms + np.abs(mu) @ stack.norms)[:, None]
+            energies, modes, blur = stack.spectrum(mu)
             self.lower += stack.weight * float(np.minimum(energies - blur, 0.0).sum())
             self.round_off += stack.weight * float((blur * (energies < blur)).sum())
             self.energies.append(energies)
@@ -45,27 +42,31 @@ class Measurement:
     Attributes:
         value: offset + Tr[H M].
         gradient: q − Tr[Q M].
+        violations: by how much each constraint is broken.
         round_off: that of the value.
         gradient_round_off: that of each entry of the gradient.
         fullest: the largest occupation.
     """
 
     def __init__(self, program: Program, modes: list[Array], occupations: list[Array]) -> None:
-        self.modes, self.occupations = modes, occupations
-        self.value, self.gradient = program.offset, program.q.copy()
+        self.modes, self.occupations, self._stacks = modes, occupations, program.stacks
+        self.value, self.gradient, self.fullest = program.offset, program.q, 0.0
         size, sizes = abs(program.offset), np.abs(program.q)
         for stack, vectors, filling in zip(program.stacks, modes, occupations, strict=True):
-            M = _operator(vectors, filling)
+            M = stack.operator(vectors, filling)
             self.value += stack.weight * float(np.vdot(stack.cost, M).real)
-            self.gradient -= stack.weight * stack.traces(M)
-            norms = stack.weight * np.sqrt((filling * filling).sum(axis=1))
-            size, sizes = size + float(stack.cost_norms @ norms), sizes + stack.norms @ norms
+            self.gradient = self.gradient - stack.weight * stack.traces(M)
+            self.fullest = max(self.fullest, float(filling.max()))
+            norms = np.sqrt(np.vecdot(filling, filling))
+            size += stack.weight * stack.cost_size(M, norms)
+            sizes = sizes + stack.weight * (stack.norms @ norms)
         self.round_off, self.gradient_round_off = 2 * EPS * size, 2 * EPS * sizes
-        self.fullest = max((float(filling.max()) for filling in occupations), default=0.0)
+        self.violations = np.abs(program.project(self.gradient))
 
     def blocks(self) -> list[Array]:
         """The blocks of M, for each stack."""
-        return [_operator(*pair) for pair in zip(self.modes, self.occupations, strict=True)]
+        parts = zip(self._stacks, self.modes, self.occupations, strict=True)
+        return [stack.operator(modes, occupations) for stack, modes, occupations in parts]
 
 
 class Point:
@@ -84,10 +85,13 @@ class Point:
         for stack, energies, blur in zip(
             self.program.stacks, spectrum.energies, spectrum.blur, strict=True
         ):
-            occupations.append(smoothing.occupation(energies))
             sizes = np.abs(energies)
-            free_energy += stack.weight * float(smoothing.free_energy(energies).sum())
-            self.heat += stack.weight * float(np.vdot(sizes, smoothing.occupation(sizes)))
+            excited = smoothing.excitation(sizes)
+            occupations.append(np.where(energies < 0, 1 - excited, excited))
+            heat = float(np.vdot(sizes, excited))
+            ground = float(np.minimum(energies, 0.0).sum())
+            free_energy += stack.weight * (ground + smoothing.free_energy(heat, excited))
+            self.heat += stack.weight * heat
             self.round_off += stack.weight * float((blur * occupations[-1]).sum())
         self.free_energy = spectrum.constant + free_energy
         self.round_off += spectrum.round_off + 4 * EPS * abs(free_energy)
@@ -111,7 +115,7 @@ class Point:
             thermal = slice(*self.smoothing.window(energies))
             energies, modes = energies[:, thermal], modes[..., thermal]
             A = adjoint(modes) @ stack.combine(-step) @ modes
-            np.einsum("nii->ni", A)[...] += energies
+            diagonal(A)[...] += energies
             modes = modes * np.sqrt(self.smoothing.steepness(energies))[:, None, :]
             changes.append(modes @ A @ adjoint(modes))
         return self.program.traces(changes)
@@ -126,7 +130,7 @@ class Point:
         for stack, energies, modes in self.eigensystems():
             M = adjoint(modes) @ stack.combine(step) @ modes
             M *= self.smoothing.susceptibility(energies, energies)
-            np.einsum("nii->ni", M)[...] += self.smoothing.occupation(energies)
+            diagonal(M)[...] += self.smoothing.occupation(energies)
             values, rotation = diagonalise(M)
             new_modes.append(modes @ rotation)
             occupations.append(np.clip(values, 0.0, 1.0))
@@ -135,19 +139,3 @@ class Point:
     def eigensystems(self) -> Iterator[tuple[Stack, Array, Array]]:
         """Each stack, with the energies and the modes of A in it."""
         return zip(self.program.stacks, self.spectrum.energies, self.spectrum.modes, strict=True)
-
-
-def diagonalise(blocks: Array) -> tuple[Array, Array]:
-    """The ascending eigenvalues and the eigenvectors of each block."""
-    if blocks.shape[-1] == 1:
-        return blocks[..., 0].real, np.ones_like(blocks)
-    energies, modes = np.linalg.eigh(blocks)
-    return energies, modes
-
-
-def _operator(modes: Array, occupations: Array) -> Array:
-    if len(modes) > 1 or occupations.mean() <= 0.5:
-        return assemble(modes, occupations)
-    M = assemble(modes, occupations - 1)  # there are fewer holes than particles
-    np.einsum("nii->ni", M)[...] += 1
-    return M

@@ -10,10 +10,10 @@ import scipy.sparse
 from fdml_pl.operators import Array
 from fdml_pl.solver.bracket import Bracket
 from fdml_pl.solver.outcome import Outcome
-from fdml_pl.solver.point import Measurement, Point, diagonalise
+from fdml_pl.solver.point import Measurement, Point
 from fdml_pl.solver.program import Program
 from fdml_pl.solver.sparse_stack import LARGEST_STACKED, SparseStack
-from fdml_pl.solver.stacks import DenseStack, Stack, adjoint, assemble
+from fdml_pl.solver.stacks import DenseStack, Stack, adjoint, assemble, diagonalise
 
 _BOUND = 4.0  # any bound above 1 changes nothing, since the outcomes add up to I
 _DENSE_ENTRIES = 2**16
@@ -38,7 +38,7 @@ class PovmBracket(Bracket):
 
     def offer(self, measurement: Measurement, point: Point) -> None:
         if np.abs(measurement.gradient).max() < 0.1:
-            total = _BOUND * sum(blocks.sum(axis=0) for blocks in measurement.blocks())
+            total = _BOUND * np.concatenate(measurement.blocks()).sum(axis=0)
             values, vectors = diagonalise(total[None])
             if values.min() > 0.5:
                 root = assemble(vectors, values**-0.5)

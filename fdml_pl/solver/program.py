@@ -9,8 +9,6 @@ import numpy as np
 from fdml_pl.operators import Array
 from fdml_pl.solver.stacks import Stack
 
-EPS = float(np.finfo(float).eps)
-
 
 class Program:
     """Minimise offset + Σ weight·Tr[H M] over blocks 0 ≤ M ≤ I, under constraints on the Q.
@@ -67,6 +65,11 @@ class Program:
     def project(self, mu: Array) -> Array:
         """The nearest admissible multipliers."""
         return np.where(self.is_inequality, np.maximum(mu, 0.0), mu)
+
+    @property
+    def ceiling(self) -> float:
+        """A value well above that of every 0 ≤ M ≤ I, so that a dual above it is infeasible."""
+        return self.offset + 2 * self.scale
 
     @property
     def energy(self) -> float:

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from fdml_pl.operators import Array
-from fdml_pl.thermal.occupation import divided_differences, mode_free_energy, occupation
+from fdml_pl.thermal.occupation import divided_differences, occupation
 
 
 @dataclass(frozen=True)
@@ -20,12 +20,17 @@ class Smoothing(ABC):
     frozen: ClassVar[float]
 
     @abstractmethod
-    def occupation(self, energies: Array) -> Array:
-        """The n that minimises λn − T·entropy(n)."""
+    def excitation(self, sizes: Array) -> Array:
+        """The n that minimises λn − T·entropy(n), for λ ≥ 0."""
 
     @abstractmethod
-    def free_energy(self, energies: Array) -> Array:
-        """That minimum."""
+    def free_energy(self, heat: float, excited: Array) -> float:
+        """The sum of those minima, given Σ λn and the n."""
+
+    def occupation(self, energies: Array) -> Array:
+        """n(λ) for energies of either sign."""
+        excited = self.excitation(np.abs(energies))
+        return np.where(energies < 0, 1 - excited, excited)
 
     @abstractmethod
     def susceptibility(self, rows: Array, columns: Array) -> Array:
@@ -48,17 +53,17 @@ class Fermions(Smoothing):
 
     frozen = 45.0
 
-    def occupation(self, energies: Array) -> Array:
-        return occupation(energies, self.temperature)
+    def excitation(self, sizes: Array) -> Array:
+        return occupation(sizes, self.temperature)
 
-    def free_energy(self, energies: Array) -> Array:
-        return mode_free_energy(energies, self.temperature)
+    def free_energy(self, heat: float, excited: Array) -> float:
+        return self.temperature * float(np.log1p(-excited).sum())
 
     def susceptibility(self, rows: Array, columns: Array) -> Array:
         return -divided_differences(rows, self.temperature, columns)
 
     def steepness(self, energies: Array) -> Array:
-        excited = self.occupation(np.abs(energies))
+        excited = self.excitation(np.abs(energies))
         return excited * (1 - excited) / self.temperature
 
 
@@ -70,15 +75,12 @@ class Barrier(Smoothing):
 
     frozen = math.inf
 
-    def occupation(self, energies: Array) -> Array:
-        sizes = np.abs(energies) / (2 * self.temperature)
-        excited = 1 / (1 + sizes + np.hypot(1, sizes))
-        return np.where(energies < 0, 1 - excited, excited)
+    def excitation(self, sizes: Array) -> Array:
+        ratios = sizes / (2 * self.temperature)
+        return 1 / (1 + ratios + np.hypot(1, ratios))
 
-    def free_energy(self, energies: Array) -> Array:
-        excited = self.occupation(np.abs(energies))
-        entropy = np.log(excited) + np.log1p(-excited)
-        return np.minimum(energies, 0) + np.abs(energies) * excited - self.temperature * entropy
+    def free_energy(self, heat: float, excited: Array) -> float:
+        return heat - self.temperature * float(np.log(excited * (1 - excited)).sum())
 
     def susceptibility(self, rows: Array, columns: Array) -> Array:
         rows, columns = rows[..., :, None], columns[..., None, :]

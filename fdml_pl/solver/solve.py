@@ -166,17 +166,18 @@ def _solution(
     if outcome.blocks:
         violations = program.project(program.q - program.traces(outcome.blocks))
         residual = float(np.abs(violations).max(initial=0))
-    arrays = layout | numbered("block", outcome.blocks) | {"certificate": outcome.proof}
-    scalars = map(float, (outcome.value, outcome.lower, outcome.upper, residual))
     return Solution(
-        outcome.status,
-        *scalars,
-        outcome.mu,
-        float(outcome.temperature),
-        outcome.history,
-        kind,
-        dim,
-        arrays,
+        status=outcome.status,
+        value=float(outcome.value),
+        lower=float(outcome.lower),
+        upper=float(outcome.upper),
+        residual=residual,
+        mu=outcome.mu,
+        temperature=float(outcome.temperature),
+        history=outcome.history,
+        kind=kind,
+        dim=dim,
+        arrays=layout | numbered("block", outcome.blocks) | {"certificate": outcome.proof},
     )
 
 

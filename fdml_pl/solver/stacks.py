@@ -9,8 +9,9 @@ import numpy as np
 from fdml_pl.operators import Array
 from fdml_pl.solver.smoothing import Smoothing
 
+EPS = float(np.finfo(float).eps)
 _CHUNK = 2**20  # entries of the work arrays
-_SINGLE_FROM = 64  # the block size from which single precision repays its casts
+_LARGE = 64  # the block size from which saving arithmetic repays the calls that it takes
 
 
 def adjoint(matrices: Array) -> Array:
@@ -20,10 +21,23 @@ def adjoint(matrices: Array) -> Array:
 
 def assemble(modes: Array, values: Array) -> Array:
     """V diag(values) V† for each block, skipping the columns that add nothing."""
-    if modes.shape[-1] >= _SINGLE_FROM:
+    if modes.shape[-1] >= _LARGE:
         kept = np.abs(values).max(axis=0) > 1e-20 * np.abs(values).max()
         modes, values = modes[..., kept], values[:, kept]
     return (modes * values[:, None, :]) @ adjoint(modes)
+
+
+def diagonalise(blocks: Array) -> tuple[Array, Array]:
+    """The ascending eigenvalues and the eigenvectors of each block."""
+    if blocks.shape[-1] == 1:
+        return blocks[..., 0].real, np.ones_like(blocks)
+    energies, modes = np.linalg.eigh(blocks)
+    return energies, modes
+
+
+def diagonal(blocks: Array) -> Array:
+    """A view of each block's diagonal, which may be written to."""
+    return np.einsum("...ii->...i", blocks)
 
 
 def as_real(array: Array) -> Array:
@@ -54,6 +68,24 @@ class Stack(ABC):
         self.weight = weight
         self.cost_norms = block_norms(cost)
         self.blocks, self.size = cost.shape[:2]
+
+    def spectrum(self, mu: Array) -> tuple[Array, Array, Array]:
+        """The energies and modes of H − μ·Q, and how far round-off may have moved each energy."""
+        A = self.combine(-mu)
+        A += self.cost
+        return *diagonalise(A), (2 * EPS) * (self.cost_norms + np.abs(mu) @ self.norms)[:, None]
+
+    def operator(self, modes: Array, occupations: Array) -> Array:
+        """The blocks of M."""
+        if self.size < _LARGE or occupations.mean() <= 0.5:
+            return assemble(modes, occupations)
+        M = assemble(modes, occupations - 1)  # there are fewer holes than particles
+        diagonal(M)[...] += 1
+        return M
+
+    def cost_size(self, M: Array, norms: Array) -> float:
+        """The size of the terms of Tr[H M], given M and the norms of its blocks."""
+        return float(self.cost_norms @ norms)
 
     @abstractmethod
     def combine(self, mu: Array) -> Array:
@@ -107,7 +139,9 @@ class DenseStack(Stack):
         return total.view(self.cost.dtype).reshape(self.cost.shape)
 
     def traces(self, blocks: Array) -> Array:
-        flat = as_real(blocks).ravel()
+        flat = np.ascontiguousarray(blocks).reshape(-1).view(float)
+        if len(self._rows) == 1:
+            return self._rows[0] @ flat
         return np.concatenate([rows @ flat for rows in self._rows])
 
     def gram(self) -> Array:
@@ -123,11 +157,7 @@ class DenseStack(Stack):
         self, total: Array, energies: Array, modes: Array, smoothing: Smoothing, rough: bool
     ) -> None:
         groups, count = self._groups, len(total)
-        if (
-            rough
-            and self.size >= _SINGLE_FROM
-            and np.all((self.norms > 1e-20) & (self.norms < 1e20))
-        ):
+        if rough and self.size >= _LARGE and np.all((self.norms > 1e-20) & (self.norms < 1e20)):
             modes = modes.astype(np.complex64 if np.iscomplexobj(modes) else np.float32)
 
         def rotated(rows: slice, columns: slice) -> Array:

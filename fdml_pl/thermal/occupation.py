@@ -7,6 +7,8 @@ from scipy.special import expit
 
 from fdml_pl.operators import Array
 
+_TINY = 5e-324  # the least positive double
+
 
 def occupation(energies: Any, temperature: float) -> Array:
     """1/(exp(energy/T) + 1), for any T > 0."""
@@ -35,11 +37,12 @@ def divided_differences(energies: Any, temperature: float, others: Any = None) -
     """
     rows = np.asarray(energies, dtype=float)[..., :, None]
     columns = np.asarray(energies if others is None else others, dtype=float)[..., None, :]
-    # f(low) − f(high) = f(low) f(−high) (1 − exp(−(high − low)/T)), with nothing to cancel.
-    weights = np.maximum(occupation(rows, temperature), occupation(columns, temperature))
-    weights *= np.maximum(occupation(-rows, temperature), occupation(-columns, temperature))
-    spacing = np.maximum(np.abs(rows - columns), max(1e-17 * temperature, np.finfo(float).tiny))
+    spacing = np.maximum(np.abs(rows - columns), max(1e-17 * temperature, _TINY))
     with np.errstate(over="ignore"):
+        rows, columns = rows / temperature, columns / temperature
+        # f(low) − f(high) = f(low) f(−high) (1 − exp(−(high − low)/T)), with nothing to cancel.
+        weights = np.maximum(expit(-rows), expit(-columns))
+        weights *= np.maximum(expit(rows), expit(columns))
         weights *= np.expm1(spacing / -temperature)
     weights /= spacing
     return weights

@@ -96,7 +96,7 @@ def _components(matrices: list[Any]) -> Array:
         pattern = np.zeros((dim, dim), bool)
         for matrix in dense:
             pattern |= matrix != 0
-        links.append(np.nonzero(pattern))
+        links.append(_entries(pattern)[:2])
     rows, columns = (np.concatenate(part) for part in zip(*links, strict=True))
     graph = scipy.sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), (dim, dim))
     return connected_components(graph, directed=False)[1]

@@ -6,6 +6,7 @@ import numpy as np
 
 from fdml_pl.operators import Array, DensityMatrix, Operator, Product, State
 from fdml_pl.problems import Problem
+from fdml_pl.solver.graded_stack import GradedStack
 from fdml_pl.solver.program import Program
 from fdml_pl.solver.stacks import DenseStack, Stack
 from fdml_pl.solver.structure.blocks import Structure, diagonal_blocks, require_room, terms_of
@@ -40,19 +41,20 @@ def _of_states(operators: Sequence[Operator]) -> Structure | None:
         weights, frame = multiplicities(copies), frame_of(states)
         require_room(copies**3 // 6, 2 * len(operators), copies + 1)
         blocks = {part: spin_blocks(state, frame, copies) for part, state in singles.items()}
+        kind = GradedStack if isinstance(operators[0], State) and len(operators) > 1 else DenseStack
         layout = {"frame": frame, "copies": np.array(copies)}
     elif span := in_span(states, copies):
-        weights, (factors, layout) = [1.0], span
+        kind, weights, (factors, layout) = DenseStack, [1.0], span
         blocks = {part: [F @ F.conj().T] for part, F in zip(singles, factors, strict=True)}
     else:
         return None
     stacks: list[Stack] = []
     for number, weight in enumerate(weights):
         cost, *charges = (
-            sum(share * blocks[part][number] for share, part in terms_of(operator))[None]
+            np.array([sum(share * blocks[part][number] for share, part in terms_of(operator))])
             for operator in operators
         )
-        stacks.append(DenseStack(cost, charges, weight))
+        stacks.append(kind(cost, charges, weight))
     return stacks, layout
 
 

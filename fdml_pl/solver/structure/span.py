@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 
 from fdml_pl.operators import Array, DensityMatrix, Operator, Product, State
-from fdml_pl.solver.program import EPS
+from fdml_pl.solver.stacks import EPS
 from fdml_pl.solver.structure.blocks import require_room, terms_of
 from fdml_pl.thermal.memory import readable, require_memory
 

@@ -5,6 +5,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -22,7 +23,7 @@ def multiplicities(copies: int) -> list[float]:
             "their eigenvalues underflow. Use fewer copies."
         )
     counts = [0, *(math.comb(copies, t) for t in range(copies // 2 + 1))]
-    return [float(count - before) for before, count in zip(counts, counts[1:], strict=False)]
+    return [float(count - before) for before, count in pairwise(counts)]
 
 
 def frame_of(states: Sequence[State]) -> Array:
@@ -38,9 +39,9 @@ def spin_blocks(state: State, frame: Array, copies: int) -> list[Array]:
     weights = np.append(np.linalg.svd(factor, compute_uv=False), 0.0)[:2] ** 2
     larger, smaller = weights / weights.sum()  # a pure state's is exactly 0
     matrix = factor @ factor.conj().T
-    x, y = (part if abs(part) > 4e-16 else 0.0 for part in (matrix[0, 1].real, matrix[0, 1].imag))
+    x, y = (part if abs(part) > 2e-15 else 0.0 for part in (matrix[0, 1].real, matrix[0, 1].imag))
     tilt = complex(x, y) if y else x
-    height = (matrix[0, 0] - matrix[1, 1]).real
+    height = (matrix[0, 0] - matrix[1, 1]).real if larger > smaller + 2e-15 else 1.0
     blocks = []
     for t in range(copies // 2 + 1):
         down = np.arange(copies - 2 * t + 1)
