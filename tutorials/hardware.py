@@ -34,7 +34,7 @@ ideal = 1 / (1 + np.exp(-5))
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
 errors = {}
 for protocol in (fd.Register(), fd.SignalProcessing(), fd.Dilation()):
-    estimator = fd.Estimator("ibm-fake", protocol, shots=20_000, accuracy=5e-3, seed=0)
+    estimator = fd.Estimator("ibm-fake", protocol, shots=10_000, accuracy=5e-3, seed=0)
     cost = estimator.cost(A, temperature, ground)
     estimate = estimator.probability(A, temperature, ground)
     print(f"{estimate.protocol}: {cost.two_qubit_gates} CNOTs, {estimate}")
@@ -103,7 +103,8 @@ with tempfile.TemporaryDirectory() as folder:
     run = learn(Path(folder, "run.json"))
 
 best = fd.solve(problem, temperature=settings["temperature"])
-print(f"Type II error {run.value:.3f}, against {best.value:.3f}, from {run.shots:,} shots")
+print(f"Type II error {run.value:.3f} ± {run.value.stderr:.3f}, against {best.value:.3f}")
+print(f"It took {run.shots:,} shots.")
 assert abs(run.value - best.value) < 0.03 and run.shots <= price.shots
 
 right.plot([iterate.mu[0] for iterate in run.history], "o-", label="on the noise model")

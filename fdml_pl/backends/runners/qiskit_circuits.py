@@ -31,14 +31,14 @@ def routed(programs: Sequence[Program], backend: Any, options: Mapping[str, Any]
             circuit = qiskit.transpile(qasm2.loads(to_qasm(program)), backend, **pinned)
         circuits.append(_with_named_registers(circuit))
     read = sorted({_parsed(bits.name)[1] for circuit in circuits for bits in circuit.cregs})
-    for program in programs[len(circuits) :]:
-        calibration = qiskit.QuantumCircuit(len(read), len(read))
+    calibrations = [qiskit.QuantumCircuit(len(read), len(read)) for _ in programs[len(circuits) :]]
+    for calibration, program in zip(calibrations, programs[len(circuits) :], strict=True):
         if program.calibrates:
             calibration.x(calibration.qubits)
         calibration.measure(calibration.qubits, calibration.clbits)
-        fixed = qiskit.transpile(calibration, backend, optimization_level=0, initial_layout=read)
-        circuits.append(_with_named_registers(fixed))
-    return circuits
+    fixed = {"optimization_level": 0, "initial_layout": read, "num_processes": 1}
+    calibrations = qiskit.transpile(calibrations, backend, **fixed)
+    return [*circuits, *map(_with_named_registers, calibrations)]
 
 
 def outcome(result: Any) -> Outcome:
