@@ -1,5 +1,6 @@
 """``fdml demo``."""
 
+from contextlib import nullcontext
 from typing import Annotated, Any
 
 from typer import Option
@@ -9,6 +10,7 @@ from fdml_pl.cli import bell_pair
 from fdml_pl.cli.learn import Device, run_data
 from fdml_pl.cli.options import Json
 from fdml_pl.cli.report import ExitCode, Report, reporting, with_error
+from fdml_pl.progress import progress
 
 _TEMPERATURE, _STEPS, _SHOTS = 0.025, 200, 2000
 _SHOWN_STEPS = (0, 2, 5, 10, 20, 40, 80, 120, 160, _STEPS - 1)
@@ -34,9 +36,11 @@ def demo(
                 report.say(f"{iterate.step + 1:4d}    {mu}    {passed}    {iterate.value:.3f}")
 
         report.say("step    multipliers            noisy pairs pass       mimic passes")
-        run = hybrid.learn(
-            problem, estimator, _TEMPERATURE, steps=_STEPS, callback=show, track_value=True
-        )
+        # An outer bar that never advances hides learn's, which would tear the rows.
+        with nullcontext() if as_json else progress("Demo"):
+            run = hybrid.learn(
+                problem, estimator, _TEMPERATURE, steps=_STEPS, callback=show, track_value=True
+            )
         best, thermal = solver.solve(problem), solver.solve(problem, temperature=_TEMPERATURE)
         report.code = ExitCode.ANSWER if run.converged else ExitCode.NOT_CONVERGED
         report.data |= {"device": device} | run_data(run)

@@ -20,7 +20,12 @@ def test_the_demo_learns_what_a_conic_solver_certifies(fdml):
     assert abs(data["value"] - data["thermal_optimum"]) < 3 * data["stderr"] < 0.006
 
 
-def test_the_demo_shows_its_steps_and_the_temperature_s_share(fdml):
+def test_the_demo_shows_its_steps_and_the_temperature_s_share(fdml, monkeypatch):
+    monkeypatch.setattr("fdml_pl.progress._is_watched", lambda: True)
+    monkeypatch.setattr("fdml_pl.progress._QUIET_SECONDS", 0)
+    monkeypatch.setattr(
+        "rich.progress.Progress.start", lambda _: pytest.fail("a bar tore the rows")
+    )
     text = fdml("demo --device fdml.spectral").stdout
     assert all(part in text for part in ("\n 200 ", " ± ", "certified optimum", "temperature"))
 
