@@ -41,7 +41,7 @@ def demo(
             run = hybrid.learn(
                 problem, estimator, _TEMPERATURE, steps=_STEPS, callback=show, track_value=True
             )
-        best, thermal = solver.solve(problem), solver.solve(problem, temperature=_TEMPERATURE)
+            best, thermal = solver.solve(problem), solver.solve(problem, temperature=_TEMPERATURE)
         report.code = ExitCode.ANSWER if run.converged else ExitCode.NOT_CONVERGED
         report.data |= {"device": device} | run_data(run)
         report.data |= {
