@@ -28,7 +28,7 @@ def needed(problem, optimum, shots, seed):
     def watch(step):
         nonlocal spent, hit
         if step.step in looks:
-            mu = Tail(history, step.mu, problem.is_inequality).best().mu
+            mu = Tail(history, problem.is_inequality).best(step.mu)
             on_target = error(problem, optimum, mu) <= TARGET
             hit = (hit or (spent, step.step)) if on_target else None
         history.append(step)

@@ -109,8 +109,7 @@ class Ascent(Task[Iterate]):
             is_cold = len(history) > self._annealing.cooling_steps
         else:
             is_cold = history[-1].temperature == self._scheduled_temperature(self.steps - 1)
-        tail = Tail(history, point, self.dual.problem.is_inequality)
-        return is_cold and tail.is_within(self.tolerance)
+        return is_cold and Tail(history, self.dual.problem.is_inequality).is_within(self.tolerance)
 
     def state(self) -> dict[str, Any]:
         return {"variances": self.dual.traces.one_shot_variances}

@@ -23,25 +23,27 @@ class Average(NamedTuple):
 class Tail:
     """The last half of a run, as far back as it was at its last temperature."""
 
-    def __init__(self, history: Sequence[Iterate], point: Array, is_inequality: Array) -> None:
+    def __init__(self, history: Sequence[Iterate], is_inequality: Array) -> None:
         steps = list(history[len(history) // 2 :])
         ratios = np.array([step.temperature for step in steps]) / steps[-1].temperature
         others = np.flatnonzero(np.abs(np.log(ratios)) > np.log(_SAME_TEMPERATURE))
         steps = steps[others[-1] + 1 if others.size else 0 :]
-        self._points = np.array([*(step.mu for step in steps[1:]), point])
+        self._points = np.array([step.mu for step in steps])
         gradients = np.array([step.gradient for step in steps])
         self._gradients = free_part(gradients, self._points, is_inequality)
         self._variances = np.array([step.stderr for step in steps]) ** 2
         self._variances[self._gradients != gradients] = 0.0
         self._weights = np.array([step.shots_per_state or 1 for step in steps], dtype=float)
 
-    def best(self) -> Average:
-        """The window, ending at the last step, whose mean is likely nearest to stationary.
+    def best(self, latest: Array) -> Array:
+        """The mean of the window, ending at the last step, that is likely nearest to stationary.
 
-        A long one has less noise, and a short one leaves out the approach.
+        A long one has less noise, and a short one leaves out the approach. Where the last step
+        alone is best, the run is still approaching, and the point that it led to is better yet.
         """
         means = [self._mean(slice(-length, None)) for length in self._lengths()]
-        return min(means, key=lambda mean: np.sum(mean.gradient**2 + mean.stderr**2))
+        best = min(means, key=lambda mean: np.sum(mean.gradient**2 + mean.stderr**2))
+        return latest if best is means[-1] else best.mu
 
     def is_within(self, tolerance: float) -> bool:
         """Whether a window puts every constraint within the tolerance, by two standard errors."""
@@ -55,10 +57,10 @@ class Tail:
         return False
 
     def _lengths(self) -> list[int]:
+        """From the whole tail down to 1, in steps of about a fifth."""
         count = len(self._points)
-        return sorted({round(count / 2 ** (k / 2)) for k in range(2 * count.bit_length() - 1)})[
-            ::-1
-        ]
+        lengths = np.rint(np.geomspace(1, count, 4 * count.bit_length()))
+        return sorted(set(map(int, lengths)), reverse=True)
 
     def _mean(self, window: slice) -> Average:
         weights = self._weights[window] / self._weights[window].sum()

@@ -99,13 +99,11 @@ def _reserve(task: Ascent, loop: Loop[Iterate]) -> int:
 def _conclude(task: Ascent, loop: Loop[Iterate], stopped_by: str) -> Run:
     dual, history, mu = task.dual, loop.history, loop.point
     if stopped_by == "limits":  # the device can't run the last point
-        mu, history = history[-1].mu, history[:-1]
+        mu = history[-1].mu
     if history:
-        mu = Tail(history, mu, dual.problem.is_inequality).best().mu
-    dual.temperature = (
-        loop.history[-1].temperature if loop.history else task.planned_temperature(mu)
-    )
-    summary, _ = loop.spend(lambda: _measure(dual, mu, task.last_shots(loop.history)))
+        mu = Tail(history, dual.problem.is_inequality).best(mu)
+    dual.temperature = history[-1].temperature if history else task.planned_temperature(mu)
+    summary, _ = loop.spend(lambda: _measure(dual, mu, task.last_shots(history)))
     gradient = summary[:-2]
     return Run(
         mu=mu,
@@ -116,7 +114,7 @@ def _conclude(task: Ascent, loop: Loop[Iterate], stopped_by: str) -> Run:
         stopped_by=stopped_by,
         gradient=gradient,
         dual_value=summary[-1],
-        history=tuple(loop.history),
+        history=tuple(history),
         **loop.totals,
     )
 
