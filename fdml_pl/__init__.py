@@ -23,7 +23,8 @@ if TYPE_CHECKING:
         SignalProcessing,
         Trotter,
     )
-    from fdml_pl.files import load, load_result, save
+    from fdml_pl.files import load_result, save
+    from fdml_pl.files.load import load
     from fdml_pl.hybrid import (
         AdaptiveShots,
         DualObjective,
@@ -36,11 +37,11 @@ if TYPE_CHECKING:
         Run,
         Sweep,
         hoeffding_shots,
-        learn,
         learning_cost,
         paper_settings,
-        sweep,
     )
+    from fdml_pl.hybrid.learn import learn
+    from fdml_pl.hybrid.sweep import sweep
     from fdml_pl.machines import FermiDiracClassifier, FermiDiracMachine
     from fdml_pl.operators import CircuitState, Combination
     from fdml_pl.problems import (

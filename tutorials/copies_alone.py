@@ -1,10 +1,10 @@
-r"""
+"""
 Learning a test from copies alone
 =================================
 
 Two circuits prepare two states, and nobody has a description of either. We can still learn the
 best measurement to tell them apart, because copies of the states can stand in for the Hamiltonian
-:math:`A = \sigma - \mu\rho` that defines it.
+A = σ − μρ that defines it.
 
 A ``CircuitState`` is such a state. Its hidden wires are thrown away, which makes it mixed.
 """

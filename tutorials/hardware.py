@@ -1,4 +1,4 @@
-r"""
+"""
 From a laptop to hardware
 =========================
 

@@ -1,4 +1,4 @@
-r"""
+"""
 Is it the ground state of H₂, or only Hartree–Fock?
 ===================================================
 

@@ -1,4 +1,4 @@
-r"""
+"""
 First- against second-order steps
 =================================
 

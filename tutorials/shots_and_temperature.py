@@ -1,4 +1,4 @@
-r"""
+"""
 What shots and temperature buy
 ==============================
 
