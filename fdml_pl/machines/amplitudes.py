@@ -33,7 +33,7 @@ class Amplitudes:
             raise InputError("X has values so large that their squares overflow. Rescale it.")
         # The scaler sets a scale of 1 where the variance is round-off.
         varies = np.isclose(moments.scale_**2, moments.var_, atol=0)
-        # A feature that is mostly 0 is scaled by its other values, or rare words would drown the rest.
+        # A feature that is mostly 0 is scaled by its other values, or rare ones would dominate.
         density = weights @ (X != 0) / weights.sum()
         gains = varies * (np.sqrt(density) / moments.scale_ if standardize else 1.0)
         return cls(moments.mean_, gains * length / (np.sqrt(gains**2 @ moments.var_) or 1.0))

@@ -105,8 +105,8 @@ class FermiDiracClassifier(ClassifierMixin, BaseEstimator):
         X, indices, weights = X[kept], indices[kept], weights[kept]
         encoding = settings.encoding(X, weights)
         fit = settings.fit(encoding, X, indices, weights, len(classes))
-        vars(self).pop("feature_names_in_", None)
-        vars(self).update({name: value for name, value in vars(draft).items() if name[-1] == "_"})
+        self.__dict__.pop("feature_names_in_", None)
+        self.__dict__ |= {name: value for name, value in vars(draft).items() if name[-1] == "_"}
         self.classes_, self._encoding, self._spectra = classes, encoding, fit.spectra
         self.votes_, self.n_iter_, self._is_povm = fit.votes, fit.steps, fit.is_povm
         if not fit.converged:

@@ -17,8 +17,10 @@ from fdml_pl.machines.terms import Terms
 
 _KIND, _VERSION = "classifier", 1
 #: The embeddings that a file may name. Nothing else in it is ever looked up or run.
-_TEMPLATES = {"AngleEmbedding": qp.AngleEmbedding, "IQPEmbedding": qp.IQPEmbedding,
-              "AmplitudeEmbedding": qp.AmplitudeEmbedding, "BasisEmbedding": qp.BasisEmbedding}  # fmt: skip
+_TEMPLATES = {
+    template.__name__: template
+    for template in (qp.AmplitudeEmbedding, qp.AngleEmbedding, qp.BasisEmbedding, qp.IQPEmbedding)
+}
 
 
 def write(model: Any, path: storage.PathLike) -> None:
@@ -75,7 +77,8 @@ def read(kind: type, path: storage.PathLike, embedding: Callable[..., Any] | Non
         )
     elif abs(np.vdot(probe_ket, model._encoding.probe_ket())) < 1 - 1e-9:
         raise InputError(
-            f"embedding prepares other states than the one that {path} was fitted with. Pass that one."
+            f"embedding prepares other states than the one that {path} was fitted with. Pass "
+            "that one."
         )
     return model
 

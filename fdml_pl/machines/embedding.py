@@ -22,7 +22,7 @@ class Embedding:
 
     function: Callable[..., Any]
     qubits: int
-    #: Features that the function accepts. Their state tells it from another, when a model is loaded.
+    #: Features that the function accepts. On loading, their state tells it from another.
     probe: Array
 
     @classmethod

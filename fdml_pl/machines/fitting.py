@@ -23,9 +23,10 @@ from fdml_pl.operators.base import padded, significant
 from fdml_pl.operators.checks import whole_number
 from fdml_pl.thermal.memory import require_dense
 
-#: The length of the features beside the constant 1. Short features make a trained boundary nearly
-#: flat, which overfits least. Helstrom's has no offset to train, and would follow the priors.
-_LENGTHS = {"train": 0.5, "helstrom": 1.0}
+_METHODS = ("train", "helstrom")
+#: The length of the features beside the constant 1. Short ones make a vote's boundary nearly flat,
+#: which overfits least. A single shot needs states that overlap less.
+_VOTE_LENGTH, _SINGLE_SHOT_LENGTH = 0.5, 1.0
 _MOST_FULLY_COUPLED_FEATURES = 127
 _FEWEST_VOTES, _VOTES_PER_FEATURE = 1000, 10  # margins shrink as 1/√features
 _MATRICES_PER_MEASUREMENT = 20  # mostly the memory of L-BFGS
@@ -58,7 +59,7 @@ class Settings:
     def checked(cls, class_weight: Any, **parameters: Any) -> Settings:
         """Check all but ``class_weight`` and ``terms``, which depend on the data."""
         given = cls(**parameters)
-        if not isinstance(given.method, str) or given.method not in _LENGTHS:
+        if not isinstance(given.method, str) or given.method not in _METHODS:
             raise InputError(f'method must be "train" or "helstrom", not {given.method!r}.')
         if given.embedding is not None and not callable(given.embedding):
             raise InputError(
@@ -83,7 +84,9 @@ class Settings:
         """How features become states."""
         if self.embedding is not None:
             return Embedding.fitted(self.embedding, self.qubits or X.shape[1], X)
-        return Amplitudes.fitted(X, weights, self.standardize, _LENGTHS[self.method])
+        is_single_shot = self.method == "helstrom" or self.votes == 1
+        length = _SINGLE_SHOT_LENGTH if is_single_shot else _VOTE_LENGTH
+        return Amplitudes.fitted(X, weights, self.standardize, length)
 
     def fit(
         self, encoding: Amplitudes | Embedding, X: Any, classes: Array, weights: Array, count: int
@@ -105,8 +108,7 @@ class Settings:
         family, restore = self._family(encoding, X, weights, measurements)
         votes = self.votes or max(_FEWEST_VOTES, _VOTES_PER_FEATURE * features)
         # Near A = 0 the log-odds are w · x in standardised features; this makes the penalty ‖w‖²/2.
-        length = _LENGTHS["train"]
-        scale = (sharpness(votes) / 4 * length / (1 + length**2)) ** 2 * 2 / features
+        scale = 2 * (sharpness(votes) / 4 * _VOTE_LENGTH / (1 + _VOTE_LENGTH**2)) ** 2 / features
         total = weights.sum()
         penalty = self.regularization * scale / total
         objective = Objective(family, classes, weights / total, penalty, measurements)
@@ -130,7 +132,7 @@ class Settings:
 def _in_their_span(
     kets: Array, weights: Array, measurements: int
 ) -> tuple[Array, Callable[[Spectrum], Spectrum]]:
-    """The kets on the principal axes of their span, which training never leaves, and the way back."""
+    """The kets on the principal axes of their span, where A stays, and the way back."""
     require_dense(min(kets.shape), _MATRICES_PER_MEASUREMENT * measurements, "X: each measurement")
     _, sizes, rows = np.linalg.svd(np.sqrt(weights)[:, None] * kets, full_matrices=False)
     basis = rows[significant(sizes**2)].T

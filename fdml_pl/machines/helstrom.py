@@ -10,7 +10,7 @@ from fdml_pl.operators.base import significant
 from fdml_pl.problems import discrimination
 from fdml_pl.solver import solve
 
-_TOLERANCE = 1e-5
+_TOLERANCE = 1e-3  # of the error probability, which the sample of states leaves less sure
 
 
 def helstrom(states: StateBatch, classes: Array, weights: Array, count: int) -> list[Spectrum]:
@@ -23,7 +23,7 @@ def helstrom(states: StateBatch, classes: Array, weights: Array, count: int) -> 
     present = np.flatnonzero(priors)
     means = [DensityMatrix(parts[index] / priors[index]) for index in present]
     solution = solve(discrimination(means, priors[present] / priors.sum()), tol=_TOLERANCE)
-    outcomes = dict(zip(present, solution.povm(), strict=True))
+    outcomes = dict(zip(present.tolist(), solution.povm(), strict=True))
     systems = [np.linalg.eigh(outcomes.get(index, 0 * parts[0])) for index in range(count)]
     share = float(-logit(1 / count))  # of a state unlike any that was seen
     return [Spectrum(-logit(np.clip(values, 0, 1)), modes, share) for values, modes in systems]
