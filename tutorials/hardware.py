@@ -7,7 +7,7 @@ noisy there and shots cost money, so it pays to rehearse. The profile ``ibm-fake
 model of a five-qubit IBM machine, reached through the same Qiskit calls as a real one. It needs
 the ``ibm`` extra, and no account. Nothing here runs on a real machine.
 
-We measure the ground state of a one-qubit operator at :math:`\|A\|/T = 5`, where outcome :math:`M`
+We measure the ground state of a one-qubit operator at ‖A‖/T = 5, where outcome :math:`M`
 has the probability 0.993.
 """
 

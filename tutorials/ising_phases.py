@@ -1,9 +1,9 @@
-r"""
+"""
 Learning the phase of Ising ground states
 =========================================
 
 A Fermi–Dirac machine is a measurement that learns. We show it ground states of the Ising ring
-:math:`H = -\sum Z_k Z_{k+1} - g \sum X_k` from deep inside each phase, and ask it about fields
+H = −Σ ZZ − g Σ X from deep inside each phase, and ask it about fields
 that it has never seen.
 """
 

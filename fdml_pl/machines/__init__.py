@@ -12,8 +12,26 @@ if TYPE_CHECKING:
 __all__ = ["FermiDiracClassifier", "FermiDiracMachine"]
 
 
+def _classifier() -> Any:
+    require("sklearn", "sklearn")
+    return importlib.import_module("fdml_pl.machines.classifier").FermiDiracClassifier
+
+
+class _MissingClassifier:
+    """The classifier needs the sklearn extra. This stands in, so that ``import *`` works."""
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Any:
+        return _classifier()(*args, **kwargs)
+
+    @staticmethod
+    def load(*args: Any, **kwargs: Any) -> Any:
+        return _classifier().load(*args, **kwargs)
+
+
 def __getattr__(name: str) -> Any:
     if name != "FermiDiracClassifier":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    require("sklearn", "sklearn")
-    return importlib.import_module("fdml_pl.machines.classifier").FermiDiracClassifier
+    try:
+        return _classifier()
+    except ImportError:
+        return _MissingClassifier

@@ -209,7 +209,9 @@ fd.FermiDiracMachine([[[1, 0], [0, -1]]]).fit([[1, 0], [0, 1]], [0, 1])
 hasattr(fd, "absent")
 assert "sklearn" not in sys.modules
 sys.modules["sklearn"] = None
-fd.FermiDiracClassifier
+from fdml_pl import *
+print("imported")
+FermiDiracClassifier()
 """
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert 'pip install ".[sklearn]"' in result.stderr
+    assert "imported" in result.stdout and 'pip install ".[sklearn]"' in result.stderr
