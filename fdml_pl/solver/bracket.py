@@ -61,11 +61,12 @@ class Bracket:
         """Take in a measurement that was found at a point."""
         violations = measurement.violations
         violation = self.excess(violations, measurement)
-        prices = np.maximum(np.abs(point.mu), np.abs(self.proof))
-        round_off = measurement.round_off + float(prices @ measurement.gradient_round_off)
-        upper = measurement.value + round_off + _PRICE * float(prices @ violations)
-        if violation > 1 or upper < self.lower:
-            upper = math.inf
+        upper, round_off = math.inf, 0.0
+        if violation <= 1:
+            prices = np.maximum(np.abs(point.mu), np.abs(self.proof))
+            round_off = measurement.round_off + float(prices @ measurement.gradient_round_off)
+            upper = measurement.value + round_off + _PRICE * float(prices @ violations)
+            upper = upper if upper >= self.lower else math.inf
         if (upper, violation) <= (self.upper, self._least_violation):
             self.upper, self._least_violation, self._upper_round_off = upper, violation, round_off
             self.measurement, self.mu, self.temperature = measurement, point.mu, point.temperature
@@ -107,8 +108,8 @@ class Bracket:
 
     @property
     def is_settled(self) -> bool:
-        """Whether the run has an answer, so that another way of cooling is of no use."""
-        return self.is_acceptable or self.is_infeasible
+        """Whether another way of cooling would be of no use."""
+        return self.is_acceptable or self.is_finished
 
     @property
     def is_infeasible(self) -> bool:

@@ -18,7 +18,7 @@ from fdml_pl.solver.stacks import EPS
 
 _FIRST_BOUND = 1e3  # in units of the least ‖X‖ that the constraints allow
 _GROWTH = 300.0
-_BOUNDS = 7  # how many are tried
+_BOUNDS = 6  # how many are tried
 _PRESSING = 0.99
 
 
@@ -60,7 +60,7 @@ class ConeBracket(Bracket):
 
     @property
     def is_settled(self) -> bool:
-        return self.is_pressed or super().is_settled
+        return self.is_pressed or self.is_acceptable or self.is_infeasible
 
 
 def optimise_cone(
@@ -73,19 +73,19 @@ def optimise_cone(
     has_sought_ray = False
     for bound in unit * _FIRST_BOUND * _GROWTH ** np.arange(_BOUNDS):
         bounded = program.with_weight(float(bound))
-        outcome = optimise(bounded, goal, attempts, program.q == 0)
+        outcome = optimise(bounded, goal, attempts, program.q == 0, search=not history)
         history += outcome.history
         outcome = replace(outcome, history=history, blocks=[bound * M for M in outcome.blocks])
         if outcome.status == "infeasible":
             if _excludes_every_bound(program, outcome.proof):
                 return outcome, []
             continue
-        fullest = max(np.linalg.eigvalsh(X).max() for X in outcome.blocks)
-        if outcome.status == "optimal" or fullest < _PRESSING * bound:
+        if max(np.linalg.eigvalsh(X).max() for X in outcome.blocks) < _PRESSING * bound:
             return outcome, []
+        outcome = replace(outcome, status="unfinished", lower=-math.inf)
         if not has_sought_ray and (ray := _ray(program, attempts)):
             feasible = partial(ConeBracket, tol=1e-8, unit=unit)
-            start = optimise(bounded.without_cost(), feasible, attempts, program.q == 0)
+            start = optimise(bounded.without_cost(), feasible, attempts, program.q == 0, False)
             if start.status == "optimal":
                 blocks = [bound * M for M in start.blocks]
                 outcome = replace(outcome, value=-math.inf, lower=-math.inf, upper=-math.inf)
@@ -128,8 +128,4 @@ class _RayBracket(Bracket):
 
     @property
     def is_finished(self) -> bool:
-        return self.is_settled or super().is_finished
-
-    @property
-    def is_settled(self) -> bool:
-        return self.lower > -self.floor or super().is_settled
+        return self.lower > -self.floor or super().is_finished

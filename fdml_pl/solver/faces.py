@@ -107,7 +107,8 @@ class Face:
         q = whole.q - whole.traces(self._filled)
         noise = 4 * _ROUND_OFF * (np.abs(whole.q) + whole.sizes)
         is_settled = Program(stacks, q, whole.is_inequality).sizes <= noise
-        q[np.abs(q) <= noise] = 0.0
+        if any(filled.any() for filled in self._filled):
+            q[np.abs(q) <= noise] = 0.0
         stacks = [stack.without(is_settled) for stack in stacks]
         offset = whole.offset + whole.cost(self._filled)
         self.program = Program(stacks, q, whole.is_inequality, offset)

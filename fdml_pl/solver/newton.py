@@ -47,11 +47,13 @@ class Model(ABC):
         mu, bounded = self.point.mu, self.point.program.is_inequality
         held, fewest = self._is_held.copy(), math.inf
         for _ in range(_PIVOTS):
-            step = -mu * held
-            step += self.solve(~held, force - self.times(step) if step.any() else force)
-            wrong = bounded & (mu + step < 0)
             if held.any():
-                wrong |= held & (force > self.times(step))
+                step = -mu * held
+                step += self.solve(~held, force - self.times(step))
+                wrong = np.where(held, force > self.times(step), bounded & (mu + step < 0))
+            else:
+                step = self.solve(~held, force)
+                wrong = bounded & (mu + step < 0)
             if not wrong.any():
                 return step
             if wrong.sum() < fewest:

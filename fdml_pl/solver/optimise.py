@@ -1,8 +1,9 @@
 """Solving a program: restrict it to its face, then cool boldly, and cautiously if that fails."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 
 from fdml_pl.operators import Array
 from fdml_pl.solver.bracket import Bracket
@@ -26,14 +27,17 @@ def resuming(mu: Array, schedule: Schedule) -> Attempt:
     return lambda bracket: follow_path(bracket, brief, warm_start(bracket, mu))
 
 
-def optimise(program: Program, goal: Goal, attempts: Sequence[Attempt], suspects: Array) -> Outcome:
-    """Make the attempts in turn, until one succeeds.
+def optimise(
+    program: Program, goal: Goal, attempts: Sequence[Attempt], suspects: Array, search: bool = True
+) -> Outcome:
+    """Solve the program, on its face if it has one.
 
     Args:
         program: the program.
         goal: makes the bracket that says when to stop.
-        attempts: the ways to try.
+        attempts: the ways to try, in turn, until one succeeds.
         suspects: which constraints may lie on the boundary.
+        search: whether to look, after a failure, for constraints that lie on it together.
     """
 
     def on_face(direction: Array) -> Outcome | None:
@@ -43,19 +47,29 @@ def optimise(program: Program, goal: Goal, attempts: Sequence[Attempt], suspects
             return Outcome.infeasible(direction)
         if not face_fits(program) or not (face := Face(program, direction)).is_proper:
             return None
-        inner = optimise(face.program, goal, attempts, suspects)
-        # The proof of infeasibility has to hold for the whole program, so it is found there.
-        return None if inner.status == "infeasible" else face.lift(inner)
+        inner = optimise(face.program, goal, attempts, suspects, search)
+        if inner.status != "infeasible":
+            return face.lift(inner)
+        # The proof has to hold for the whole program, so it is sought there.
+        whole = _attempt(program, goal, attempts)
+        if whole.status == "infeasible":
+            return whole
+        return replace(whole, status="unfinished", upper=math.inf)
 
     if outcome := on_face(tight_constraints(program, suspects)):
         return outcome
+    outcome = _attempt(program, goal, attempts)
+    if outcome.status == "unfinished" and search and suspects.any() and face_fits(program):
+        return retry.after(outcome) if (retry := on_face(hidden_face(program))) else outcome
+    return outcome
+
+
+def _attempt(program: Program, goal: Goal, attempts: Sequence[Attempt]) -> Outcome:
+    outcomes = []
     for attempt in attempts:
         bracket = goal(program)
         attempt(bracket)
-        outcome = Outcome.of(bracket).after(outcome) if outcome else Outcome.of(bracket)
+        outcomes.append(Outcome.of(bracket))
         if bracket.is_settled:
-            return outcome
-    assert outcome is not None
-    if suspects.any() and face_fits(program) and (retry := on_face(hidden_face(program))):
-        return retry.after(outcome)
-    return outcome
+            break
+    return reduce(lambda earlier, later: later.after(earlier), outcomes)

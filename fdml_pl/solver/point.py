@@ -29,8 +29,10 @@ class Spectrum:
         self.lower = self.constant - self.round_off
         for stack in program.stacks:
             energies, modes, blur = stack.spectrum(mu)
-            self.lower += stack.weight * float(np.minimum(energies - blur, 0.0).sum())
-            self.round_off += stack.weight * float((blur * (energies < blur)).sum())
+            lowest = energies - blur
+            is_filled = lowest < 0
+            self.lower += stack.weight * float(np.vdot(lowest, is_filled))
+            self.round_off += stack.weight * float((blur * is_filled).sum())
             self.energies.append(energies)
             self.modes.append(modes)
             self.blur.append(blur)
@@ -87,9 +89,10 @@ class Point:
         ):
             sizes = np.abs(energies)
             excited = smoothing.excitation(sizes)
-            occupations.append(np.where(energies < 0, 1 - excited, excited))
+            is_filled = energies < 0
+            occupations.append(np.abs(is_filled - excited))
             heat = float(np.vdot(sizes, excited))
-            ground = float(np.minimum(energies, 0.0).sum())
+            ground = float(np.vdot(energies, is_filled))
             free_energy += stack.weight * (ground + smoothing.free_energy(heat, excited))
             self.heat += stack.weight * heat
             self.round_off += stack.weight * float((blur * occupations[-1]).sum())

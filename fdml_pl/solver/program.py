@@ -27,6 +27,7 @@ class Program:
         self.q = q
         self.is_inequality = is_inequality
         self.offset = offset
+        self._least = np.where(is_inequality, 0.0, -np.inf)
         squares = self.total([(stack.norms**2).sum(axis=1) for stack in stacks])
         self.norms = np.sqrt(np.where(squares > 0, squares, 1.0))
         self.sizes = self.total([stack.norms.sum(axis=1) for stack in stacks])
@@ -64,7 +65,7 @@ class Program:
 
     def project(self, mu: Array) -> Array:
         """The nearest admissible multipliers."""
-        return np.where(self.is_inequality, np.maximum(mu, 0.0), mu)
+        return np.maximum(mu, self._least)
 
     @property
     def ceiling(self) -> float:

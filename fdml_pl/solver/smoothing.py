@@ -29,8 +29,7 @@ class Smoothing(ABC):
 
     def occupation(self, energies: Array) -> Array:
         """n(λ) for energies of either sign."""
-        excited = self.excitation(np.abs(energies))
-        return np.where(energies < 0, 1 - excited, excited)
+        return np.abs((energies < 0) - self.excitation(np.abs(energies)))
 
     @abstractmethod
     def susceptibility(self, rows: Array, columns: Array) -> Array:
@@ -43,7 +42,9 @@ class Smoothing(ABC):
     def window(self, energies: Array) -> tuple[int, int]:
         """Where the ascending modes of some block stop being full, and where all are empty."""
         margin = self.frozen * self.temperature
-        highest, lowest = energies.max(axis=0), energies.min(axis=0)
+        highest = lowest = energies[0]
+        if len(energies) > 1:
+            highest, lowest = energies.max(axis=0), energies.min(axis=0)
         full = highest.searchsorted(min(highest[-1], 0.0) - margin)
         return int(full), int(lowest.searchsorted(max(lowest[0], 0.0) + margin, side="right"))
 

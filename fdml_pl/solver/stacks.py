@@ -10,7 +10,7 @@ from fdml_pl.operators import Array
 from fdml_pl.solver.smoothing import Smoothing
 
 EPS = float(np.finfo(float).eps)
-_CHUNK = 2**20  # entries of the work arrays
+_CHUNK = 2**18  # entries of the work arrays
 _LARGE = 64  # the block size from which saving arithmetic repays the calls that it takes
 
 
@@ -116,7 +116,7 @@ class DenseStack(Stack):
     def __init__(self, cost: Array, charges: Sequence[Array], weight: float = 1.0) -> None:
         dtype = complex if any(np.iscomplexobj(part) for part in (cost, *charges)) else float
         super().__init__(np.ascontiguousarray(cost, dtype), weight)
-        if cost.size * len(charges) > _CHUNK and cost.size > _CHUNK // 16:
+        if cost.size * len(charges) > _CHUNK and cost.size > _CHUNK // 8:
             self._groups = [np.ascontiguousarray(charge, dtype)[None] for charge in charges]
         else:
             self._groups = [np.array(charges, dtype).reshape(len(charges), *cost.shape)]

@@ -1,0 +1,86 @@
+import dataclasses
+import math
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import fdml_pl as fd
+from tests.helpers import ONE, PLUS, ZERO, X, random_state
+
+TEST = fd.asymmetric_test(ZERO, PLUS, 0.1)
+
+
+@pytest.mark.parametrize(
+    ("problem", "options", "message"),
+    [
+        (np.eye(2), {}, "problem must be a Problem"),
+        (TEST, {"tol": 0}, "tol must be positive"),
+        (TEST, {"tol": 2}, "tol is relative"),
+        (TEST, {"temperature": -1}, "temperature must be positive"),
+        (TEST, {"method": "simplex"}, "method must be"),
+        (TEST, {"start": [1.0]}, "start must be"),
+        (fd.sdp(X), {"temperature": 1}, "bound=R"),
+        (fd.discrimination([ZERO, ONE, PLUS]), {"temperature": 1}, "two outcomes"),
+        (fd.asymmetric_test(np.eye(2) / 2, PLUS, 0.1, copies=1000), {}, "at most 400"),
+    ],
+)
+def test_bad_input(problem, options, message):
+    with pytest.raises(fd.InputError, match=message):
+        fd.solve(problem, **options)
+
+
+def test_a_solution_is_frozen_picklable_and_readable(capsys):
+    solution = fd.solve(TEST)
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(solution)).povm(), solution.povm())
+    assert repr(solution).startswith("Solution(status='optimal', value=0.")
+    assert solution.history[-1].temperature < solution.history[0].temperature
+    assert capsys.readouterr() == ("", "")
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        solution.value = 0
+
+
+def test_running_out_of_digits_raises_with_honest_bounds():
+    epsilon = 1 - (1 - 1e-14)
+    with pytest.raises(fd.NotConverged, match="larger tol") as caught:
+        fd.solve(fd.asymmetric_test(ZERO, PLUS, epsilon), tol=1e-12)
+    best = pickle.loads(pickle.dumps(caught.value)).solution
+    assert best.status == "unfinished"
+    assert best.lower <= 0.5 - math.sqrt(epsilon) <= best.upper < best.lower + 1e-6
+
+
+def test_relative_entropy():
+    solution = fd.solve(TEST)
+    assert solution.relative_entropy() == pytest.approx(math.log(5))
+    assert solution.relative_entropy(base=2) == pytest.approx(math.log2(5))
+    assert fd.solve(fd.asymmetric_test(ZERO, PLUS, 0.6)).relative_entropy() == math.inf
+    with pytest.raises(fd.InputError, match="not a type II error"):
+        fd.solve(fd.Problem(X)).relative_entropy()
+
+
+def test_tradeoff_of_pure_states():
+    curve = fd.tradeoff(ZERO, PLUS)
+    amplitude = np.sqrt((1 - curve.epsilons) / 2) - np.sqrt(curve.epsilons / 2)
+    expected = np.maximum(amplitude, 0) ** 2
+    np.testing.assert_allclose(curve.betas, expected, rtol=1e-7, atol=1e-13)
+    assert (curve.lower <= expected + 1e-15).all()
+    assert (expected <= curve.upper + 1e-15).all()
+
+
+def test_a_warm_start_saves_steps_and_changes_nothing():
+    rng = np.random.default_rng(0)
+    *nulls, sigma = (random_state(rng, 12) for _ in range(4))
+    problems = [fd.composite_test(nulls, sigma, level) for level in np.linspace(0.1, 0.12, 8)]
+    cold = [fd.solve(problem) for problem in problems]
+    warm = [fd.solve(problem, start=s) for problem, s in zip(problems[1:], cold, strict=False)]
+    assert [s.value for s in warm] == pytest.approx([s.value for s in cold[1:]], rel=2e-7)
+    assert sum(len(s.history) for s in warm) < 0.8 * sum(len(s.history) for s in cold[1:])
+
+
+def test_solving_leaves_pennylane_unloaded():
+    code = (
+        "import sys, fdml_pl as fd; fd.solve(fd.Problem([[1]])); exit('pennylane' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
