@@ -37,7 +37,7 @@ class Bracket:
         self.proof = np.zeros(len(program.q))
         self.history: list[Step] = []
         self.coldest = 0.0
-        self.floor = 1e-13 * (program.scale + abs(program.offset))
+        self.floor = 1e-12 * (program.scale + abs(program.offset))
         self._lower_round_off = self._upper_round_off = 0.0
         self._least_violation = math.inf
         self._has_constraints = bool(program.sizes.any())

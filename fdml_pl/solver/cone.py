@@ -30,7 +30,7 @@ class ConeBracket(Bracket):
         # Round-off grows with R, and must excuse no more than it would at the first R.
         weight = max((stack.weight for stack in program.stacks), default=unit)
         self._first_sizes = np.abs(program.q) + unit * program.norms / math.sqrt(weight)
-        self.floor *= min(1.0, _FIRST_BOUND * unit / weight)
+        self.floor *= 0.1 * min(1.0, _FIRST_BOUND * unit / weight)
         self.is_pressed = False
 
     def visit(self, point: Point) -> None:

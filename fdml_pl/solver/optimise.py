@@ -8,8 +8,9 @@ from functools import partial, reduce
 from fdml_pl.operators import Array
 from fdml_pl.solver.bracket import Bracket
 from fdml_pl.solver.faces import Face, excess, face_fits, hidden_face, tight_constraints
+from fdml_pl.solver.fermi_level import short_cut
 from fdml_pl.solver.outcome import Outcome
-from fdml_pl.solver.path import Schedule, follow_path, warm_start
+from fdml_pl.solver.path import BOLD, Schedule, follow_path, warm_start
 from fdml_pl.solver.program import Program
 
 Attempt = Callable[[Bracket], None]  # it works until the bracket is finished, or gives up
@@ -21,10 +22,19 @@ def cooling(*schedules: Schedule) -> list[Attempt]:
     return [partial(follow_path, schedule=schedule) for schedule in schedules]
 
 
-def resuming(mu: Array, schedule: Schedule) -> Attempt:
-    """An attempt from the multipliers of a neighbouring problem."""
-    brief = replace(schedule, steps=25)
-    return lambda bracket: follow_path(bracket, brief, warm_start(bracket, mu))
+def boldly(bracket: Bracket) -> None:
+    """The quickest attempt, which serves nearly every measurement problem."""
+    follow_path(bracket, BOLD, short_cut(bracket))
+
+
+def resuming(mu: Array) -> Attempt:
+    """A brief attempt from the multipliers of a neighbouring problem."""
+
+    def attempt(bracket: Bracket) -> None:
+        start = short_cut(bracket, mu) or warm_start(bracket, mu)
+        follow_path(bracket, replace(BOLD, steps=25), start)
+
+    return attempt
 
 
 def optimise(

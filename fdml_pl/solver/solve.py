@@ -17,9 +17,9 @@ from fdml_pl.solver.cone import optimise_cone
 from fdml_pl.solver.digits import checked_digits
 from fdml_pl.solver.gradient import ascend
 from fdml_pl.solver.layouts import numbered
-from fdml_pl.solver.optimise import Attempt, Goal, cooling, optimise, resuming
+from fdml_pl.solver.optimise import Attempt, Goal, boldly, cooling, optimise, resuming
 from fdml_pl.solver.outcome import Outcome
-from fdml_pl.solver.path import BARRIER, BOLD, CAUTIOUS, PATIENT
+from fdml_pl.solver.path import BARRIER, CAUTIOUS, PATIENT
 from fdml_pl.solver.povm import PovmBracket, povm_arrays, povm_program
 from fdml_pl.solver.program import Program
 from fdml_pl.solver.solution import Solution, Step
@@ -89,9 +89,9 @@ def _attempts(
     if isinstance(problem, SDP) and not is_thermal:
         attempts = cooling(CAUTIOUS, BARRIER, PATIENT)
     else:
-        attempts = cooling(BOLD, CAUTIOUS, PATIENT)
+        attempts = [boldly, *cooling(CAUTIOUS, PATIENT)]
     if start is not None and start.status == "optimal" and len(start.mu):
-        attempts.insert(0, resuming(start.mu, BOLD))
+        attempts.insert(0, resuming(start.mu))
     return attempts
 
 

@@ -131,6 +131,17 @@ class DenseStack(Stack):
         ]
         return DenseStack(self.cost, kept, self.weight)
 
+    def across(self, modes: Array, level: int) -> tuple[Array, Array]:
+        """Of every V†QV in the first block: the diagonal, and the corner that joins the modes up
+        to ``level`` with those from it on.
+        """
+        means, couplings, bras = [], [], modes[0].conj()
+        for group in self._groups:
+            images = group[:, 0] @ modes[0]
+            means.append((bras * images).sum(axis=1).real)
+            couplings.append(bras[:, : level + 1].T @ images[..., level:])
+        return np.concatenate(means), np.concatenate(couplings)
+
     def combine(self, mu: Array) -> Array:
         share = len(self._rows[0])
         total = mu[:share] @ self._rows[0]

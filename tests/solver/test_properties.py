@@ -58,6 +58,21 @@ def test_gradient_ascent_reaches_the_optimum(seed):
     assert solution.upper - solution.lower <= 1e-4 * solution.value
 
 
+def test_planted_optima_in_larger_dimensions():
+    for seed in range(60):
+        solved(*planted(seed, largest=24), abs=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_dense_tests_take_few_steps_and_end_thermal(seed):
+    rng = np.random.default_rng(seed)
+    *nulls, sigma = (random_state(rng, 24) for _ in range(5))
+    problem = fd.composite_test(nulls, sigma, [0.05, 0.1, 0.1, 0.4])
+    solution = solved(problem, fd.dual(problem, fd.solve(problem, temperature=1e-9).mu))
+    assert_thermal(problem, solution)
+    assert len(solution.history) <= 10
+
+
 def test_many_inequalities():
     rng = np.random.default_rng(0)
     nulls = [random_state(rng, 3, 2) for _ in range(40)]
