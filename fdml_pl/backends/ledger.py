@@ -30,9 +30,10 @@ class Ledger:
     def check(self, shots: int) -> None:
         """Refuse a batch that would pass the budget."""
         if shots > self.remaining:
+            kept = f", with {self.reserve:,} kept for the last estimate" if self.reserve else ""
             raise BudgetExhausted(
                 f"This batch needs {shots:,} shots, but {max(self.remaining, 0):,} of the budget "
-                f"of {self.budget:,} are left. Raise budget, or lower shots."
+                f"of {self.budget:,} are left{kept}. Raise budget, or lower shots."
             )
 
     def charge(self, shots: int, circuits: int, copies: int) -> None:

@@ -110,7 +110,7 @@ def _conclude(task: Ascent, loop: Loop[Iterate], stopped_by: str) -> Run:
         temperature=dual.temperature,
         value=summary[-2],
         residuals=replace(gradient, value=dual.problem.violations(gradient.value)),
-        converged=bool(np.all(_distances(dual, mu, gradient) <= _allowance(task, gradient))),
+        converged=bool(np.all(_excess(task, mu, gradient) <= 0)) and _resolves(dual, gradient),
         stopped_by=stopped_by,
         gradient=gradient,
         dual_value=summary[-1],
@@ -133,18 +133,21 @@ def _measure(dual: Dual, mu: Array, shots: int | None) -> Estimate:
     return dual.engine.run(plan, summary)[0]
 
 
-def _distances(dual: Dual, mu: Array, gradient: Estimate) -> Array:
-    """How far each Tr[Q M] is from where it would be at the optimum."""
+def _excess(task: Ascent, mu: Array, gradient: Estimate) -> Array:
+    """How far each Tr[Q M] is from where it would be at the optimum, beyond what is allowed."""
+    dual = task.dual
     # A slack inequality is at fault only as far as it costs value, which is μ times the slack.
     weights = np.minimum(mu * dual.sizes / size_of(dual.problem.H), 1.0)
     is_slack = dual.problem.is_inequality & (gradient.value < 0)
-    return np.abs(gradient.value) * np.where(is_slack, weights, 1.0)
-
-
-def _allowance(task: Ascent, gradient: Estimate) -> Array:
+    distances = np.abs(gradient.value) * np.where(is_slack, weights, 1.0)
     # Not the bias: the steps drive the circuit's own gradient to 0, and its bound may be loose.
-    accuracy = task.dual.engine.accuracy * task.dual.traces.norms[: len(gradient)]
-    return _ERRORS_ALLOWED * gradient.stderr + np.maximum(accuracy, task.tolerance or 0.0)
+    accuracy = dual.engine.accuracy * dual.traces.norms[: len(gradient)]
+    return distances - _ERRORS_ALLOWED * gradient.stderr - np.maximum(accuracy, task.tolerance or 0)
+
+
+def _resolves(dual: Dual, gradient: Estimate) -> bool:
+    """Whether the errors allow less than half of each Tr[Q M]'s range, and so can show a fault."""
+    return bool(np.all(_ERRORS_ALLOWED * gradient.stderr <= dual.traces.norms[: len(gradient)] / 2))
 
 
 def _report(task: Ascent, run: Run, obstacle: str) -> None:
@@ -156,8 +159,13 @@ def _report(task: Ascent, run: Run, obstacle: str) -> None:
         )
     if run.converged:
         return
-    excess = _distances(task.dual, run.mu, run.gradient) - _allowance(task, run.gradient)
-    worst = int(np.argmax(excess))
+    if not _resolves(task.dual, run.gradient):
+        warn(
+            "The run has not converged, as far as can be told: its last estimate had too few shots "
+            "to check the constraints. Raise shots, steps or the budget."
+        )
+        return
+    worst = int(np.argmax(_excess(task, run.mu, run.gradient)))
     gradient = run.gradient[worst]
     fault = "is violated" if run.residuals.value[worst] else "is slack, with a multiplier above 0,"
     warn(

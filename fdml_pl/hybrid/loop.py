@@ -7,8 +7,10 @@ from collections.abc import Callable, Iterable
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
+import pennylane as qp
 
 from fdml_pl.backends.backend import PastLimitsError
+from fdml_pl.circuits.protocols import OutOfReachError
 from fdml_pl.errors import BudgetExhausted, InputError
 from fdml_pl.hybrid import checkpoint as stored
 from fdml_pl.hybrid.engine import Engine
@@ -136,14 +138,19 @@ class Loop(Generic[Record]):
                         return "steps"
                     self._step()
                     advance()
-                    if callback is not None and callback(self.history[-1]) in (True, np.True_):
+                    if callback is not None and _is_true(callback(self.history[-1])):
                         return "callback"
             return "tolerance"
-        except (BudgetExhausted, PastLimitsError) as error:
-            if isinstance(error, PastLimitsError) and not self.history:
+        except BudgetExhausted as error:
+            if not self.history:
+                raise BudgetExhausted(f"The budget doesn't cover one step. {error}") from None
+            self.obstacle = str(error)
+            return "budget"
+        except (PastLimitsError, OutOfReachError) as error:
+            if not self.history:
                 raise
             self.obstacle = str(error)
-            return "budget" if isinstance(error, BudgetExhausted) else "limits"
+            return "limits"
         finally:
             ledger.reserve = 0
             if self._stepsize is not None:
@@ -217,6 +224,11 @@ def is_second_order(optimizer: Any) -> bool:
         raise InputError(
             f"optimizer must be an instance such as qp.AdamOptimizer(0.05), not {optimizer!r}."
         )
+    if isinstance(optimizer, qp.ShotAdaptiveOptimizer):
+        raise InputError(
+            "optimizer: ShotAdaptiveOptimizer applies the parameter-shift rule to one QNode, and "
+            "takes no measured gradient. Use qp.AdamOptimizer, with shots=AdaptiveShots() in learn."
+        )
     steps = [vars(kind)["step"] for kind in type(optimizer).__mro__ if "step" in vars(kind)]
     arguments = {name for step in steps for name in inspect.signature(step).parameters}
     if "grad_fn" not in arguments:
@@ -227,6 +239,11 @@ def is_second_order(optimizer: Any) -> bool:
             "value. Use an optimizer that takes grad_fn, such as qp.AdamOptimizer."
         )
     return "metric_tensor_fn" in arguments
+
+
+def _is_true(answer: Any) -> bool:
+    """A callback that logs may return anything, such as the 1 of a write, and mean nothing."""
+    return answer is True or answer is np.True_
 
 
 def _reset(optimizer: Any) -> None:

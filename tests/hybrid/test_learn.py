@@ -195,6 +195,34 @@ def test_a_run_that_outgrows_the_device_keeps_what_it_learned():
     assert run.stopped_by == "limits" and run.mu[0] > 1
 
 
+@unconverged
+def test_a_run_that_outgrows_its_protocol_keeps_what_it_learned():
+    with pytest.warns(fd.AccuracyWarning, match="stopped after 100 .* reaches at most 5120"):
+        run = fd.learn(small_test(), fast(), lambda step: 0.1 if step < 100 else 1e-6)
+    assert (run.stopped_by, run.temperature) == ("limits", 0.1)
+    assert error(small_test(), run.mu, 0.1) < 0.01
+    with pytest.raises(fd.InputError, match="reaches at most"):
+        fd.learn(small_test(), fast(), 1e-6)
+
+
+def test_a_budget_too_small_for_one_step_is_not_spent():
+    estimator = fast(budget=500)
+    with pytest.raises(fd.BudgetExhausted, match=r"one step.* 84 kept for the last estimate"):
+        fd.learn(small_test(), estimator, 0.1)
+    assert estimator.spent == 0
+
+
+def test_errors_too_wide_to_show_a_fault_are_no_convergence():
+    with pytest.warns(fd.AccuracyWarning, match="not converged.* too few shots"):
+        assert not fd.learn(small_test(), fast(shots=1), 0.1, steps=2).converged
+
+
+@pytest.mark.parametrize("answer", [1, np.ones(2), "yes"])
+def test_only_true_from_a_callback_stops_the_run(answer):
+    run = fd.learn(small_test(), fast(), 0.1, callback=lambda _: answer)
+    assert run.stopped_by == "steps"
+
+
 def test_the_papers_settings_meet_its_promise():
     settings = fd.paper_settings(small_test(), error=0.1, radius=1.0)
     assert settings["temperature"] == pytest.approx(0.1 / (8 * np.log(2)))
@@ -208,6 +236,7 @@ def test_the_papers_settings_meet_its_promise():
     [
         ({"optimizer": qp.SPSAOptimizer(10)}, "SPSAOptimizer works from values"),
         ({"optimizer": qp.RotosolveOptimizer()}, "takes no grad_fn"),
+        ({"optimizer": qp.ShotAdaptiveOptimizer(10)}, "AdaptiveShots"),
         ({"optimizer": qp.AdamOptimizer}, "must be an instance"),
         ({"temperature": 0}, "temperature"),
         ({"temperature": lambda step: 0.1 - 0.05 * step}, "temperature at step 2"),

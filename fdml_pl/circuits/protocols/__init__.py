@@ -1,6 +1,6 @@
 """Circuits for the thermal measurement. A new one subclasses ``Protocol`` or ``ProbeProtocol``."""
 
-from fdml_pl.circuits.protocols.base import ProbeProtocol, Protocol, Request
+from fdml_pl.circuits.protocols.base import OutOfReachError, ProbeProtocol, Protocol, Request
 from fdml_pl.circuits.protocols.dilation import Dilation
 from fdml_pl.circuits.protocols.qumode import Qumode
 from fdml_pl.circuits.protocols.register import Register
@@ -17,6 +17,7 @@ PROTOCOLS: dict[str, type[Protocol]] = {
 __all__ = [
     "PROTOCOLS",
     "Dilation",
+    "OutOfReachError",
     "ProbeProtocol",
     "Protocol",
     "Qumode",

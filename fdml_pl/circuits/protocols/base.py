@@ -16,6 +16,10 @@ from fdml_pl.errors import InputError
 from fdml_pl.operators import Array, Operator
 
 
+class OutOfReachError(InputError):
+    """‖A‖/T is more than the protocol resolves at any size."""
+
+
 @dataclass(frozen=True)
 class Request:
     """The thermal measurement of A that is wanted, and the means that a device has."""
@@ -60,7 +64,7 @@ class ProbeProtocol(Protocol):
     def plan(self, request: Request) -> Measurement:
         ratio = request.evolution.norm(request.A) / request.temperature
         if ratio > self.most_reach:
-            raise InputError(
+            raise OutOfReachError(
                 f"temperature: ‖A‖/T is {ratio:.3g}, and {type(self).__name__} reaches at most "
                 f"{self.most_reach:g}. Raise the temperature, or use Dilation() for a known A."
             )
@@ -105,7 +109,7 @@ class _ProbeMeasurement(Measurement):
         self._request, self._probe, self._coupling = request, probe, coupling
         self.protocol, self.evolution = protocol, coupling.evolution
         self.bias = min(1.0, probe.error + coupling.bias)
-        self.copies = coupling.copies
+        self.copies, self.has_closed_form = coupling.copies, coupling.has_closed_form
 
     def gates(self, wires: Wires) -> list[Gate]:
         data = self.inputs[0]
@@ -122,8 +126,8 @@ class _ProbeMeasurement(Measurement):
             return self
         return _ProbeMeasurement(self._request, self.protocol, self._probe, coupling)
 
-    def _response(self) -> tuple[Array, Array] | None:
-        return self._coupling.response()
+    def _response(self) -> tuple[Array, Array]:
+        return self._coupling.response(self._probe)
 
     def identity(self) -> Iterator[Any]:
         request = self._request
