@@ -61,24 +61,25 @@ class SpectralDevice(qp.devices.Device):
 
     def execute(self, circuits: Sequence[Any], execution_config: Any = None) -> tuple[Any, ...]:
         """The results of each tape."""
-        return tuple(self._execute(tape) for tape in circuits)
+        config = execution_config or qp.devices.ExecutionConfig()
+        return tuple(self._execute(tape, config) for tape in circuits)
 
     def frequencies(self, circuits: Sequence[Circuit]) -> Sequence[Array]:
         """What :meth:`execute` gives for these circuits' tapes, which would cost more to build."""
-        if not self.tracker.active:
-            distributions = [
-                circuit.readout.distribution([simulated_density(state) for state in circuit.states])
-                for circuit in circuits
-            ]
-            known = [distribution for distribution in distributions if distribution is not None]
-            if len(known) == len(circuits):
-                return list(map(self._sampled, known, (circuit.shots for circuit in circuits)))
-        return self.execute(template_tapes(circuits))
+        if self.tracker.active or not all(circuit.readout.has_closed_form for circuit in circuits):
+            return self.execute(template_tapes(circuits))
+        return [
+            self._sampled(
+                circuit.readout.distribution(list(map(simulated_density, circuit.states))),
+                circuit.shots,
+            )
+            for circuit in circuits
+        ]
 
-    def _execute(self, tape: Any) -> Any:
+    def _execute(self, tape: Any, config: Any) -> Any:
         recognised = spectral_patterns.outcome_distribution(tape)
         if recognised is None:
-            return run_gates(tape, self.rng)
+            return run_gates(tape, self.rng, **vars(config.mcm_config))
         results = [self._measure(tape, *recognised, shots) for shots in tape.shots or [None]]
         return tuple(results) if tape.shots.has_partitioned_shots else results[0]
 

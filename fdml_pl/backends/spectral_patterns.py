@@ -28,12 +28,12 @@ def outcome_distribution(tape: Any) -> tuple[Array, Any] | None:
         return None
     readout, labels = last.block, last.wires.labels
     outputs = tuple(labels[index] for index in readout.outputs)
-    if not all(_reads_only(one, outputs, bool(tape.shots)) for one in tape.measurements):
+    reads_outcome = all(_reads_only(one, outputs, bool(tape.shots)) for one in tape.measurements)
+    if not (readout.has_closed_form and reads_outcome):
         return None
     registers = [labels[register.start : register.stop] for register in readout.inputs]
     densities = _densities(before, registers, set(labels))
-    distribution = None if densities is None else readout.distribution(densities)
-    return None if distribution is None else (distribution, outputs)
+    return None if densities is None else (readout.distribution(densities), outputs)
 
 
 def is_plain_probs(measurement: Any, wires: tuple[Any, ...]) -> bool:

@@ -72,7 +72,7 @@ class HadamardTest(Readout):
         )
         #: A bound on the total variation from the distribution under exact evolution.
         self.bias = self._coupling.bias
-        self.copies = self._coupling.copies
+        self.copies, self.has_closed_form = self._coupling.copies, self._coupling.has_closed_form
         qubits = request.A.qubits
         self.inputs = tuple(
             range(start, start + qubits) for start in range(1, basis.size + 1, qubits)
@@ -86,12 +86,10 @@ class HadamardTest(Readout):
         evolution = self._coupling.gates(stages, wires[:1], data, wires[1 + len(read) :])
         return [*evolution, *self._basis.gates(read)]
 
-    def distribution(self, densities: Sequence[Array]) -> Array | None:
+    def distribution(self, densities: Sequence[Array]) -> Array:
         zero, one = self._pulse.split, self._pulse.split - 1
         sides = [(zero, zero), (one, one), (zero, one)]
         first, second, cross = (self._coupling.between(densities[0], *pair) for pair in sides)
-        if first is None or second is None or cross is None:
-            return None
         # What is left on the data when the control reads + and when it reads −.
         left = [(first + second + sign * (cross + cross.conj().T)) / 4 for sign in (1, -1)]
         return np.concatenate([self._basis.distribution([part, *densities[1:]]) for part in left])

@@ -25,10 +25,12 @@ class Readout(Block):
     outputs: tuple[int, ...]
     #: Copies of states that one shot consumes, beyond its inputs.
     copies: int = 0
+    #: Whether :meth:`distribution` may be called. Ask first: its densities may not fit in memory.
+    has_closed_form: bool
 
     @abstractmethod
-    def distribution(self, densities: Sequence[Array]) -> Array | None:
-        """The circuit's own outcome probabilities in closed form, or None where there is none.
+    def distribution(self, densities: Sequence[Array]) -> Array:
+        """The circuit's own outcome probabilities, in closed form.
 
         This is for simulators. It includes every approximation that the gates make.
         """
@@ -61,21 +63,16 @@ class Measurement(Readout):
         self.inputs = (range(control_qubits, control_qubits + data_qubits),)
 
     @cached_property
-    def effect(self) -> Array | None:
+    def effect(self) -> Array:
         """The operator that the circuit really measures, in place of M. For simulators."""
-        response = self._response()
-        if response is None:
-            return None
-        probabilities, vectors = response
+        probabilities, vectors = self._response()
         return (vectors * probabilities).dot(vectors.conj().T)
 
     @abstractmethod
-    def _response(self) -> tuple[Array, Array] | None:
+    def _response(self) -> tuple[Array, Array]:
         """The eigenvalues and eigenvectors of :attr:`effect`."""
 
-    def distribution(self, densities: Sequence[Array]) -> Array | None:
-        if self.effect is None:
-            return None
+    def distribution(self, densities: Sequence[Array]) -> Array:
         probability = complex(np.vdot(self.effect, densities[0])).real
         return np.array([probability, 1 - probability])
 

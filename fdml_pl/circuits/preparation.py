@@ -8,6 +8,7 @@ from fdml_pl.circuits.template import Block, Gate, Template, Wires
 from fdml_pl.operators import Array, State
 from fdml_pl.operators.base import padded
 from fdml_pl.operators.circuit_state import simulate
+from fdml_pl.thermal.memory import require_dense
 
 _densities: WeakKeyDictionary[State, Array] = WeakKeyDictionary()
 
@@ -34,6 +35,7 @@ def simulated_density(state: State) -> Array:
     """What a state's circuit leaves on its qubits. Only a simulator may look at this."""
     if state not in _densities:
         dim = 2**state.qubits
+        require_dense(dim, 4, "state")
         if state.sample_only:
             amplitudes = simulate(state)
             _densities[state] = amplitudes @ amplitudes.conj().T

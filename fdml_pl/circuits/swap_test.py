@@ -53,6 +53,7 @@ class SwapTest(Readout):
         #: The scores span a range of 1, so each part's bound adds as it is.
         self.bias = min(1.0, 2 * measurement.bias + self._evolution.bias)
         self.copies = 2 * measurement.copies + self._evolution.copies
+        self.has_closed_form = measurement.has_closed_form and self._evolution.has_closed_form
 
         qubits = measurement.data_qubits
         self.inputs = (range(3, 3 + qubits), range(3 + qubits, 3 + 2 * qubits))
@@ -87,11 +88,9 @@ class SwapTest(Readout):
             measure[1],
         ]
 
-    def distribution(self, densities: Sequence[Array]) -> Array | None:
+    def distribution(self, densities: Sequence[Array]) -> Array:
         effect = self._measurement.effect
         first, second = self._evolution.evolve(densities[0]), densities[1]
-        if effect is None or first is None:
-            return None
         effects = np.array([effect, np.eye(len(effect)) - effect])
         on_first, on_second = effects @ first, effects @ second
         direct = np.outer(np.einsum("aii->a", on_first), np.einsum("aii->a", on_second)).real

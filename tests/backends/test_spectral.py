@@ -149,3 +149,49 @@ def test_the_state_before_the_template_can_be_differentiated():
         return qp.grad(circuit)(qp.numpy.array(0.7))
 
     assert slope("fdml.spectral") == pytest.approx(slope("default.qubit"), abs=1e-9)
+
+
+def test_sixteen_qubits_go_to_the_gates_without_a_density_matrix():
+    A, temperature = sum(0.1 * qp.Z(wire) for wire in range(16)), 2.0
+    expected = 1 / (np.exp(1.4 / temperature) + 1)
+    state = fd.CircuitState(lambda wires: qp.X(wires[3]), 16)
+    estimate = fast(protocol=fd.SignalProcessing(), shots=None).probability(A, temperature, state)
+    assert estimate.value == pytest.approx(expected, abs=estimate.bias)
+
+    @qp.qnode(qp.device("fdml.spectral"))
+    def circuit():
+        qp.X(3)
+        fd.FermiDirac(A, temperature, range(16), "control", protocol=fd.SignalProcessing())
+        return qp.probs("control")
+
+    assert circuit()[0] == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize(("qubits", "evolution"), [(60, fd.Trotter()), (22, fd.DME())])
+def test_what_cannot_fit_in_memory_is_refused(qubits, evolution):
+    state = fd.CircuitState(lambda wires: qp.X(wires[0]), qubits)
+    A = state if evolution == fd.DME() else sum(map(qp.Z, range(qubits)), 0 * qp.Z(0))
+    with pytest.raises(fd.InputError, match="GB of memory"):
+        fast(evolution=evolution).probability(A, 100, state)
+
+
+def test_a_qnodes_settings_for_mid_circuit_measurements_hold():
+    @qp.set_shots(50)
+    @qp.qnode(
+        qp.device("fdml.spectral", seed=0), mcm_method="deferred", postselect_mode="fill-shots"
+    )
+    def circuit():
+        qp.Hadamard("other")
+        qp.measure("other", postselect=1)
+        thermal()
+        return qp.counts(wires=0)
+
+    assert sum(circuit().values()) == 50
+
+
+@pytest.mark.parametrize("evolution", [fd.Trotter(1), fd.Trotter(2, 10**13)], ids=repr)
+def test_round_off_does_not_build_up_over_many_trotter_steps(evolution):
+    rng = np.random.default_rng(0)
+    arguments = random_hermitian(rng, 4), 0.3, random_state(rng, 4)
+    estimate = fast(evolution=evolution, shots=None, accuracy=1e-10).probability(*arguments)
+    assert abs(estimate.value - thermal_probability(*arguments)) <= estimate.bias <= 1e-10

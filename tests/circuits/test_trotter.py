@@ -138,7 +138,7 @@ def test_a_large_pauli_sum_is_trotterised_by_default():
     assert default_evolution(as_operator(ising(3), "A")) == fd.Exact()
     template = fd.FermiDirac(ising(50), 10, range(50), range(50, 54))
     assert template.evolution == fd.Trotter(2, template.evolution.steps)
-    assert template.block.effect is None
+    assert not template.block.has_closed_form
     with pytest.raises(fd.InputError, match="evolution=Trotter"):
         plan(ising(50), 10, evolution=fd.Exact())
     with pytest.raises(fd.InputError, match=r"Use Exact\(\) for matrices"):

@@ -62,6 +62,8 @@ class Coupling(ABC):
     #: Over all calls:
     work_qubits: int = 0
     copies: int = 0
+    #: Whether simulators may call :meth:`response`, :meth:`evolve` and :meth:`between`.
+    has_closed_form: bool = False
 
     @abstractmethod
     def gates(
@@ -69,17 +71,17 @@ class Coupling(ABC):
     ) -> list[Gate]:
         """The gates of every call, with the control's ``stages`` before, between and after them."""
 
-    def response(self) -> tuple[Array, Array] | None:
-        """Eigenvalues and eigenvectors of what the probe measures, if there is a closed form."""
-        return None
+    def response(self, probe: Probe) -> tuple[Array, Array]:
+        """Eigenvalues and eigenvectors of what the pulse's probe measures."""
+        raise NotImplementedError
 
-    def evolve(self, density: Array) -> Array | None:
-        """What a pulse with no probe makes of a state, if there is a closed form."""
-        return None
+    def evolve(self, density: Array) -> Array:
+        """What a pulse with no probe makes of a state."""
+        return self.between(density, 1.0, 1.0)
 
-    def between(self, density: Array, ket: float, bra: float) -> Array | None:
-        """The block of control ⊗ data between two eigenvalues of x̂, if there is a closed form."""
-        return None
+    def between(self, density: Array, ket: float, bra: float) -> Array:
+        """The block of control ⊗ data between two eigenvalues of x̂."""
+        raise NotImplementedError
 
     def series(self) -> tuple[tuple[tuple[float, Coupling], ...], float]:
         """Weights and couplings whose results are to be summed, and that sum's bias."""

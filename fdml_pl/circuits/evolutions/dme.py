@@ -10,6 +10,7 @@ from fdml_pl.circuits.evolutions import dme_recurrence
 from fdml_pl.circuits.evolutions.base import Coupling, Evolution, Pulse, fewest_steps, interleave
 from fdml_pl.circuits.evolutions.signed_mixture import SignedMixture
 from fdml_pl.circuits.multiplexer import z_rotation
+from fdml_pl.circuits.probe import Probe
 from fdml_pl.circuits.reset import resets
 from fdml_pl.circuits.template import Gate, Wires, repeat
 from fdml_pl.operators import Array, Operator
@@ -79,6 +80,7 @@ class _ErrorBounds:
 
 
 class _Swaps(Coupling):
+    has_closed_form = True
     extrapolation: tuple[Coupling, float] | None = None
 
     def __init__(
@@ -135,10 +137,7 @@ class _Swaps(Coupling):
         ]
         return [*self._mixture.gates(work), *parity, *rotations, *reversed(parity)]
 
-    def response(self) -> tuple[Array, Array] | None:
-        probe = self._pulse.probe
-        if probe is None:
-            return None
+    def response(self, probe: Probe) -> tuple[Array, Array]:
         angle = self._angle * self._pulse.time
         return dme_recurrence.response(self._mixture, probe, angle, self._steps)
 

@@ -8,6 +8,7 @@ so n steps are one power of a d × d matrix.
 
 import numpy as np
 
+from fdml_pl.circuits.evolutions.powers import power_minus_one
 from fdml_pl.circuits.evolutions.signed_mixture import SignedMixture
 from fdml_pl.circuits.probe import Probe
 from fdml_pl.operators import Array
@@ -36,7 +37,7 @@ def evolve(mixture: SignedMixture, density: Array, angle: float, steps: int) -> 
     if not (sine**2):
         return density
     change = -(sine**2) - 1j * sine * cosine * np.subtract.outer(values, values)
-    growth = _power_minus_one(change.reshape(-1, 1, 1), steps).reshape(change.shape)
+    growth = power_minus_one(change.reshape(-1, 1, 1), steps).reshape(change.shape)
     rotated = vectors.conj().T @ density @ vectors
     return vectors @ (rotated + growth * (rotated + sine**2 * unsigned / change)) @ vectors.conj().T
 
@@ -81,16 +82,6 @@ def _pull_back(
         refill = np.sin(ket) * np.sin(bra) * weights
         change = diagonal[:, :, None] * np.eye(len(values)) + refill[:, None, :]
         blocks = observable[row, column]
-        blocks = blocks + (_power_minus_one(change, steps) @ blocks[:, :, None])[:, :, 0]
+        blocks = blocks + (power_minus_one(change, steps) @ blocks[:, :, None])[:, :, 0]
         result[column, row], result[row, column] = blocks.conj(), blocks
     return result
-
-
-def _power_minus_one(change: Array, power: int) -> Array:
-    """(I + change)^power − I. Leaving out I keeps the digits of a step that is tiny."""
-    total = np.zeros_like(change)
-    for bit in f"{power:b}":
-        total = 2 * total + total @ total
-        if bit == "1":
-            total = total + change + total @ change
-    return total

@@ -8,6 +8,7 @@ import pennylane as qp
 import scipy.linalg
 
 from fdml_pl.circuits.evolutions.base import Coupling, Evolution, Pulse, interleave
+from fdml_pl.circuits.probe import Probe
 from fdml_pl.circuits.template import Gate, Wires
 from fdml_pl.circuits.unitary import CheckedUnitary
 from fdml_pl.errors import InputError
@@ -54,6 +55,8 @@ def eigensystem(A: Operator, user: str) -> tuple[Array, Array]:
 
 
 class _ExactCoupling(Coupling):
+    has_closed_form = True
+
     def __init__(self, evolution: Exact, A: Operator, pulse: Pulse) -> None:
         self.evolution, self._pulse = evolution, pulse
         self._values, self._vectors = eigensystem(A, "Exact()")
@@ -78,12 +81,8 @@ class _ExactCoupling(Coupling):
         parity = [qp.CNOT([wire, target]) for wire in others]
         return [*parity, qp.SelectPauliRot(2 * angle * self._values, data, target, "Z"), *parity]
 
-    def response(self) -> tuple[Array, Array] | None:
-        probe = self._pulse.probe
-        return (probe.response(self._pulse.time * self._values), self._vectors) if probe else None
-
-    def evolve(self, density: Array) -> Array:
-        return self.between(density, 1.0, 1.0)
+    def response(self, probe: Probe) -> tuple[Array, Array]:
+        return probe.response(self._pulse.time * self._values), self._vectors
 
     def between(self, density: Array, ket: float, bra: float) -> Array:
         left, right = np.exp(-1j * self._pulse.time * np.outer([ket, bra], self._values))

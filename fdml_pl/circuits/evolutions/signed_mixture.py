@@ -12,6 +12,7 @@ from fdml_pl.circuits.multiplexer import load_amplitudes
 from fdml_pl.circuits.preparation import simulated_density
 from fdml_pl.circuits.template import Gate, Wires
 from fdml_pl.operators import Array, Operator, State
+from fdml_pl.thermal.memory import require_dense
 
 
 class SignedMixture:
@@ -58,6 +59,7 @@ class SignedMixture:
     def spectrum(self) -> tuple[Array, Array, Array]:
         """For simulators: the eigensystem of B = A/‖α‖₁, and the unsigned mixture in that basis."""
         dim = 2**self._qubits
+        require_dense(dim, 6, "A")
         signed, unsigned = np.zeros((2, dim, dim), dtype=complex)
         for weight, state in self._terms:
             signed += weight / self.weight * simulated_density(state)

@@ -14,6 +14,7 @@ from fdml_pl.circuits.evolutions.base import Coupling, Evolution, Pulse, fewest_
 from fdml_pl.circuits.evolutions.pauli_algebra import commuting_layers, norm_bound, sentence
 from fdml_pl.circuits.evolutions.product_formula import Stages, error_constant, merged, suzuki
 from fdml_pl.circuits.multiplexer import z_rotation
+from fdml_pl.circuits.probe import Probe
 from fdml_pl.circuits.template import Gate, Wires, repeat
 from fdml_pl.errors import InputError
 from fdml_pl.operators import Array, Operator
@@ -62,6 +63,7 @@ class _TrotterCoupling(Coupling):
     def __init__(self, settings: Trotter, A: Operator, pulse: Pulse, accuracy: float) -> None:
         order = settings.order
         self._pulse, self._qubits = pulse, A.qubits
+        self.has_closed_form = A.qubits <= _MOST_CLOSED_FORM_QUBITS
         self._layers, self._stages, constant = _formula(A, order)
 
         def bias(steps: int) -> float:
@@ -92,18 +94,10 @@ class _TrotterCoupling(Coupling):
         call = [*rotations(head), *middle, *rotations(tail)]
         return interleave(stages, lambda _: call)
 
-    def response(self) -> tuple[Array, Array] | None:
-        probe = self._pulse.probe
-        if probe is None or self._qubits > _MOST_CLOSED_FORM_QUBITS:
-            return None
+    def response(self, probe: Probe) -> tuple[Array, Array]:
         return trotter_matrices.response(probe, self._unitaries(probe.positions))
 
-    def evolve(self, density: Array) -> Array | None:
-        return self.between(density, 1.0, 1.0)
-
-    def between(self, density: Array, ket: float, bra: float) -> Array | None:
-        if self._qubits > _MOST_CLOSED_FORM_QUBITS:
-            return None
+    def between(self, density: Array, ket: float, bra: float) -> Array:
         left, right = self._unitaries(np.array([ket, bra]))
         return left @ density @ right.conj().T
 

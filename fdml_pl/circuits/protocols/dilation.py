@@ -62,6 +62,7 @@ def weak_readout(
 
 class _Dilated(Measurement):
     protocol = Dilation()
+    has_closed_form = True
 
     def __init__(self, probabilities: Array, vectors: Array, error: float) -> None:
         super().__init__(1, len(probabilities).bit_length() - 1)
