@@ -65,6 +65,11 @@ def operator_from_wired(value: Any, name: str, wires: Wires) -> Operator:
     """A Pauli sum where the operator is one, and its matrix otherwise."""
     import pennylane as qp
 
+    if isinstance(value, qp.operation.StatePrepBase):  # its matrix is that of the gates
+        raise InputError(
+            f"{name} is a {value.name}, which prepares a state but is none. Pass its "
+            "state_vector().ravel(), or queue it in the function of a CircuitState."
+        )
     if stray := [wire for wire in value.wires if wire not in wires]:
         raise InputError(f"{name} acts on {stray}, which is not among the wires {list(wires)}.")
     qp.QueuingManager.remove(value)  # written inside a QNode, it would be applied as a gate

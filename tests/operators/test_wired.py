@@ -101,3 +101,9 @@ def test_pauli_expansion_agrees_with_pennylane():
     expected = as_operator(qp.pauli_decompose(matrix), "H").pauli_terms()
     assert pauli_expansion(matrix) == pytest.approx(expected, abs=1e-15)
     assert pauli_expansion(kron(Y, ONE) / 3) == {"YI": 1 / 3}
+
+
+@pytest.mark.parametrize("prepare", [qp.BasisState([1], 0), qp.StatePrep([0, 1], 0)], ids=repr)
+def test_a_preparation_is_not_taken_for_the_matrix_of_its_gates(prepare):
+    with pytest.raises(fd.InputError, match="state_vector"):
+        fd.Problem(qp.Z(0), at_least=[(prepare, 0.5)])
