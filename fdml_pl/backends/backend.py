@@ -25,6 +25,7 @@ from fdml_pl.backends.runners.base import Runner
 from fdml_pl.circuits import protocols
 from fdml_pl.errors import InputError
 from fdml_pl.operators import State
+from fdml_pl.operators.digest import digest
 
 __all__ = ["Backend", "Cost", "PastLimitsError"]
 
@@ -61,6 +62,9 @@ class Backend:
         self._runner = _runner(device)
         self._profile = profile = self._runner.profile
         self.name: str = profile.name
+        arguments = digest([str(sorted(profile.arguments.items()))])[:8]  # they may name an account
+        #: What a profile's file may change, under the same name, in the results of its circuits.
+        self.setup = f"{profile.device} with arguments {arguments} and {profile.mitigation}"
         #: The profile's default protocol, if it has one.
         self.protocol: protocols.Protocol | None = (
             getattr(protocols, profile.protocol)() if profile.protocol else None
@@ -125,13 +129,13 @@ class Backend:
 
     def run(self, circuits: Sequence[Circuit], rng: np.random.Generator) -> Scores:
         """Send one batch. A simulator's samples depend on ``rng`` alone."""
+        if not circuits:
+            return Scores(np.zeros(0), np.zeros(0), np.zeros((0, 0)))
         if self._profile.paid and self.ledger.budget is None:
             raise InputError(
                 f"budget is missing, and {self.name} charges for shots. Give the Estimator "
                 "budget=, the most shots that it may send; its cost method says what a call takes."
             )
-        if not circuits:
-            return Scores(np.zeros(0), np.zeros(0), np.zeros((0, 0)))
         return self._runner.run(circuits, rng, self.ledger)
 
     def _elementary(self, circuits: Sequence[Circuit]) -> tuple[Lowering, list[Program]]:

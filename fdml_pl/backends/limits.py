@@ -11,6 +11,7 @@ from fdml_pl.backends.program import Program, count_resets
 
 _SHORTER = "Use fewer DME or Trotter steps, a looser accuracy or a higher temperature"
 _SPECTRAL = 'device="fdml.spectral" simulates these circuits without their gates'
+_NOTICED_MINUTES = 2
 _GATES_PER_RESET = 10  # a simulator samples and collapses the state
 
 
@@ -33,8 +34,11 @@ def check_width(
     )
 
 
-def check_length(programs: Sequence[Program], profile: Profile, speed: Speed | None) -> None:
-    """Raise PastLimitsError if a program has too many gates, or a simulator would take too long."""
+def check_length(programs: Sequence[Program], profile: Profile, speed: Speed | None) -> str:
+    """Raise PastLimitsError if a program has too many gates, or a simulator would take too long.
+
+    Returns a notice if it is allowed but would look like a hang, or else an empty string.
+    """
     limits, scales = profile.limits, profile.mitigation.noise_scales
     counts = [count_gates(program.nodes) for program in programs]
     longest = max(counts, default=0) * scales[-1]
@@ -44,7 +48,7 @@ def check_length(programs: Sequence[Program], profile: Profile, speed: Speed | N
             f"{limits.gates:,}. {_SHORTER}; {_SPECTRAL}."
         )
     if speed is None or limits.minutes is None:
-        return
+        return ""
     seconds, per_shot = 0.0, False
     for program, gates in zip(programs, counts, strict=True):
         if profile.reset != "channel" and (resets := count_resets(program.nodes)):
@@ -52,10 +56,16 @@ def check_length(programs: Sequence[Program], profile: Profile, speed: Speed | N
         seconds += (
             sum(scales) * gates * (speed.gate + speed.amplitude * speed.growth**program.width)
         )
+    if seconds <= 60 * min(limits.minutes, _NOTICED_MINUTES):
+        return ""
+    cause = ', since resets make each shot a simulation of its own (unlike on "default.mixed")'
+    forecast = (
+        f"{profile.name} would take roughly {seconds / 60:,.0f} minutes over one batch of these "
+        f"circuits{cause if per_shot else ''}. {_SHORTER}"
+    )
     if seconds > 60 * limits.minutes:
-        cause = ', since resets make each shot a simulation of its own (unlike on "default.mixed")'
         raise PastLimitsError(
-            f"device: {profile.name} would take roughly {seconds / 60:,.0f} minutes over these "
-            f"circuits{cause if per_shot else ''}. {_SHORTER}, or a profile with limits.minutes "
-            f"above {limits.minutes}; {_SPECTRAL}."
+            f"device: {forecast}, or a profile with limits.minutes above {limits.minutes}; "
+            f"{_SPECTRAL}."
         )
+    return f"{forecast}; {_SPECTRAL}."

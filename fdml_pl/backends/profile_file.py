@@ -131,6 +131,8 @@ def _basis(names: list[Any]) -> tuple[str, ...]:
 
 def _limits(table: dict[str, Any], defaults: Limits) -> Limits:
     _refuse_unknown(table, [field.name for field in fields(Limits)], "limits.")
+    if table and defaults == Limits():
+        raise InputError("limits would be ignored, since this device runs no gates. Remove them.")
     numbers = {key: whole_number(value, f"limits.{key}") for key, value in table.items()}
     limits = replace(defaults, **numbers)
     for key, most in (("shots", limits.shots), ("batch_shots", limits.batch_shots)):

@@ -53,6 +53,16 @@ def test_a_simulation_of_many_hours_is_refused():
     refused(backend, dme, "minutes.*each shot a simulation.*fdml.spectral")
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_simulation_of_many_minutes_says_so_before_it_starts():
+    backend = Backend("lightning")
+    dme = circuit(backend, COPIES, 1.0, ZERO, fd.Register(2), fd.DME(1000), shots=1000)
+    backend.check([dme])
+    with pytest.raises(UserWarning, match=r"roughly \d+ minutes.*fdml.spectral"):
+        backend.run([dme], None)
+    assert backend.ledger.shots == 0
+
+
 def test_folding_counts_against_the_limit_on_gates(tmp_path):
     text = 'device = "qiskit.aer"\n[limits]\ngates = 20\n[mitigation]\nnoise_scales = {}'
     A, _, ket = example()

@@ -132,3 +132,11 @@ def test_a_reset_cannot_be_folded(tmp_path):
     backend = Backend(write_profile(tmp_path, MANILA.format("", "noise_scales = [1, 3]")))
     with pytest.raises(fd.InputError, match="backwards"):
         run(backend, [circuit(backend, COPIES, 1.0, ZERO, fd.SignalProcessing(1), fd.DME(2), 10)])
+
+
+@pytest.mark.parametrize("device", ["default.mixed", "default.qubit", "lightning.qubit"])
+def test_extrapolation_changes_nothing_on_an_ideal_simulator(tmp_path, device):
+    text = f'device = "{device}"\nmitigation.noise_scales = [1, 3]'
+    backend = Backend(write_profile(tmp_path, text))
+    single = circuit(backend, A, 0.2, example()[1])
+    assert run(backend, [single]).means == pytest.approx([closed_form(single)], abs=1e-10)

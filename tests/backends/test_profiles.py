@@ -99,6 +99,7 @@ def test_a_cloud_device_is_paid_whatever_its_profile_says(tmp_path):
         (MIXED + "mitigation.noise_scales = [3, 5]", "rise from 1"),
         (MIXED + "[mitigation]\nnoise_scales = [1, 3]\ndegree = 2", "needs 3 entries"),
         ('device = "ionq.qpu"\nmitigation.readout = true', "can't work on ionq.qpu"),
+        ('device = "fdml.spectral"\nlimits.shots = 100', "limits would be ignored"),
     ],
 )
 def test_a_mistake_in_a_profile_is_named(tmp_path, text, message):

@@ -18,7 +18,7 @@ from fdml_pl.backends.lowering import Lowering
 from fdml_pl.backends.outcome import Outcome
 from fdml_pl.backends.profile import COMMON_BASIS, Profile
 from fdml_pl.backends.program import Program
-from fdml_pl.errors import InputError, install_command
+from fdml_pl.errors import InputError, install_command, warn
 
 
 class Runner(ABC):
@@ -98,6 +98,8 @@ class Runner(ABC):
 class GateRunner(Runner):
     """A runner that lowers circuits to gates, and mitigates as its profile says."""
 
+    _has_noticed = False
+
     def adapted(self, profile: Profile, device: Any) -> Profile:
         profile = super().adapted(profile, device)
         if device.wires is None:
@@ -135,7 +137,7 @@ class GateRunner(Runner):
         self._checked(circuits)
 
     def tapes(self, circuits: Sequence[Circuit]) -> list[Any]:
-        programs = Batch(circuits, self.profile).programs(self._checked(circuits), self.lowering)
+        programs = Batch(circuits, self.profile).programs(self._checked(circuits)[0], self.lowering)
         return [program.tape(self.labels) for program in programs]
 
     def run(self, circuits: Sequence[Circuit], rng: np.random.Generator, ledger: Ledger) -> Scores:
@@ -144,22 +146,25 @@ class GateRunner(Runner):
                 f"shots is None, but {self.profile.name} only samples. Give a number of shots, or "
                 'use a simulator such as "lightning.qubit" for exact probabilities.'
             )
-        batch = Batch(circuits, self.profile)
-        programs = batch.programs(self._checked(circuits), self.lowering)
+        batch, (lowered, notice) = Batch(circuits, self.profile), self._checked(circuits)
+        programs = batch.programs(lowered, self.lowering)
         ledger.check(batch.shots)
+        if notice and not self._has_noticed:
+            warn(notice, UserWarning)
+            self._has_noticed = True
         self.device(max(program.width for program in programs))
         ledger.charge(batch.shots, batch.size, batch.copies)
         return batch.scores(self.execute(programs, int(rng.integers(2**63)), ledger))
 
-    def _checked(self, circuits: Sequence[Circuit]) -> list[Program]:
+    def _checked(self, circuits: Sequence[Circuit]) -> tuple[list[Program], str]:
+        """The circuits' programs, and any notice that they are slow."""
         profile, lowering = self.profile, self.lowering
         if circuits:
             widest = max(circuits, key=lowering.width)
             reset = self.reset(widest.shots)
             check_width(widest, lowering.width(widest), profile.limits.qubits, profile, reset)
         programs = [lowering.program(circuit) for circuit in circuits]
-        check_length(programs, profile, family_of(profile.device).speed)
-        return programs
+        return programs, check_length(programs, profile, family_of(profile.device).speed)
 
 
 def _too_narrow(device: Any, width: int) -> bool:

@@ -33,6 +33,10 @@ class SimulatorRunner(PluginRunner):
     def groups(self, programs: Sequence[Program]) -> list[list[int]]:
         return groups(programs, self.profile.limits, equal_shots=False)
 
+    @property
+    def _needs_real_gates(self) -> bool:
+        return bool(self.profile.basis) or self.profile.mitigation.extrapolates
+
     def _directly(self, programs: Sequence[Program], seed: int) -> Sequence[Any]:
         """Skip the device's preprocessing, which has nothing left to do."""
         device = self.device()
@@ -44,7 +48,7 @@ class StateVectorRunner(SimulatorRunner):
     """``lightning.qubit`` and ``default.qubit``, where a reset makes each shot a simulation."""
 
     def frequencies(self, programs: Sequence[Program], seed: int) -> Sequence[Any]:
-        if self.profile.basis:
+        if self._needs_real_gates:
             return super().frequencies(programs, seed)
         per_shot = any(count_resets(program.nodes) for program in programs)
         programs = [
@@ -60,7 +64,7 @@ class DensityMatrixRunner(SimulatorRunner):
     """``default.mixed``, where every gate is costly."""
 
     def frequencies(self, programs: Sequence[Program], seed: int) -> Sequence[Any]:
-        if self.profile.basis:
+        if self._needs_real_gates:
             return super().frequencies(programs, seed)
         with qp.QueuingManager.stop_recording():
             programs = [
