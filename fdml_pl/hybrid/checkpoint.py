@@ -49,6 +49,7 @@ def engine_settings(engine: Engine) -> dict[str, str]:
     """What a resumed run must share with the first. Its budget may differ."""
     settings = {
         "device": engine.backend.name,
+        "device's profile": engine.backend.setup,
         "protocol": engine.protocol,
         "evolution": engine.evolution,
         "shots": engine.shots,
@@ -63,15 +64,22 @@ def described(setting: Any) -> str:
     """A number or a schedule, in words that are the same in every process."""
     if callable(setting) and not dataclasses.is_dataclass(setting):
         return f"a function that starts at {setting(0):.10g}"
-    return str(setting)
+    number = plain_number(setting)
+    return str(number).removesuffix(".0") if isinstance(number, float) else str(number)
+
+
+def plain_number(value: Any) -> Any:
+    """One of NumPy's or PennyLane's scalars as Python's, and anything else as it is."""
+    is_scalar = isinstance(value, np.ndarray | np.generic) and not value.ndim
+    return np.asarray(value).item() if is_scalar else value
 
 
 def described_optimizer(optimizer: Any) -> str:
     """An optimizer's class and settings, without what it remembers of earlier steps."""
     settings = [
-        f"{name}={value}"
+        f"{name}={plain_number(value)}"
         for name, value in vars(optimizer).items()
-        if isinstance(value, int | float | str) and not name.startswith("_")
+        if isinstance(plain_number(value), int | float | str) and not name.startswith("_")
     ]
     return f"{type(optimizer).__name__}({', '.join(settings)})"
 

@@ -76,7 +76,7 @@ class Engine:
         ledger = self.backend.ledger
         shots, sent, copies = ledger.shots, ledger.circuits, ledger.copies
         try:
-            scores = self.backend.run(circuits, self.rng) if circuits else _NO_SCORES
+            scores = self.backend.run(circuits, self.rng)
         except PastLimitsError as error:
             raise self._with_alternatives(error, plan, circuits) from None
         estimates, start = [], 0
@@ -124,6 +124,3 @@ class Engine:
 
 def _rebuilt(circuit: Circuit, measurement: Measurement) -> Circuit:
     return replace(circuit, readout=circuit.readout.with_measurement(measurement))
-
-
-_NO_SCORES = Scores(np.zeros(0), np.zeros(0), np.zeros((0, 0)))

@@ -141,7 +141,7 @@ class Estimator:
 
         Each entry's shots are shared among ``times`` circuits, by default about √shots/2, each
         with its own time drawn from γ(t). ``stderr`` counts those draws, even with exact
-        probabilities.
+        probabilities. With fewer than 16 circuits it is the most that it could be.
         """
         engine = self._engine
         times = None if times is None else whole_number(times, "times", least=2)

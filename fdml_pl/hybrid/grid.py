@@ -6,12 +6,11 @@ import itertools
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from fdml_pl.errors import InputError
-from fdml_pl.hybrid.checkpoint import described_optimizer
+from fdml_pl.hybrid.checkpoint import described_optimizer, plain_number
 from fdml_pl.operators.checks import sequence
 
 DEFAULTS: dict[str, Any] = {
@@ -44,6 +43,8 @@ class Cell:
             is_function = callable(value) and not dataclasses.is_dataclass(value)
             steps = range(int(self.settings["steps"])) if is_function else ()
             yield from (name, [float(value(step)) for step in steps] or _label(value))
+        if os.path.isfile(device := os.path.expanduser(self.settings["device"])):
+            yield Path(device).read_text(errors="replace")  # a profile may be edited
 
 
 def cells(grid: Any) -> list[Cell]:
@@ -75,7 +76,7 @@ def _axes(grid: Any) -> dict[str, list[tuple[Any, Any]]]:
             )
         if name in axes:
             raise InputError(f"grid gives {name} twice.")
-        is_many = isinstance(given, Iterable) and not isinstance(given, str)
+        is_many = isinstance(plain_number(given), Iterable) and not isinstance(given, str)
         listed = given.values() if isinstance(given, Mapping) else given if is_many else [given]
         values = [_setting(name, value) for value in sequence(listed, f"grid[{key!r}]")]
         labels = given if isinstance(given, Mapping) else map(_label, values)
@@ -93,7 +94,11 @@ def _setting(name: str, value: Any) -> Any:
         return os.fspath(value)
     if name == "optimizer" and callable(value):  # a class, or a function that makes one
         return value()
-    return value.item() if isinstance(value, np.generic) else value
+    if name == "seed" and value is None:
+        raise InputError(
+            "grid: a cell must be repeatable, so give seeds such as range(9), not None."
+        )
+    return plain_number(value)
 
 
 def _label(value: Any) -> Any:

@@ -14,6 +14,7 @@ from fdml_pl.operators import Array, Operator, State
 from fdml_pl.problems import Problem
 
 _EXACT_TIMES = 256  # for exact probabilities, where the times are the only noise
+_FEWEST_STRATA = 8
 _MOST_PURIFIED_WIRES = 16  # past this, a simulator is faster on a mixture's pure components
 
 
@@ -92,6 +93,8 @@ class Hessian:
             squares = np.square(terms[::2] - terms[1::2])
             # Widened like Student's t where a few strata hold most of the variance.
             seen = squares.sum() + squares @ squares / (squares.sum() or 1.0)
+            if len(squares) < _FEWEST_STRATA:  # too few to show their variance, so it is bounded
+                seen = weights @ weights / 4
             variance = max(seen, weights**2 @ scores.variances[own])
             variance += np.square(weights @ scores.shared[own]).sum()
             result[:, row, column] = result[:, column, row] = terms.sum(), np.sqrt(variance), bias
@@ -102,7 +105,11 @@ def _strata(shots: int | None, times: int | None, pairs: int) -> int:
     """About √shots/4 strata keep the noise of the times level with that of the shots."""
     if shots is None:
         return (times or _EXACT_TIMES) // 2
-    wanted = times // 2 if times else max(math.ceil(math.sqrt(shots) / 4), 8 * min(pairs, 4))
+    wanted = (
+        times // 2
+        if times
+        else max(math.ceil(math.sqrt(shots) / 4), _FEWEST_STRATA * min(pairs, 4))
+    )
     return max(min(wanted, shots // 2), 1)
 
 

@@ -149,3 +149,16 @@ def test_a_version_1_checkpoint_opens_and_goes_on(tmp_path):
     assert (stored.shots, len(stored.history), stored.value.evolution) == (8400, 6, fd.Exact())
     longer = fd.learn(small_test(), estimator, 0.1, steps=120, checkpoint=path)
     assert longer.converged and repr(longer.history[:6]) == repr(stored.history)
+
+
+def test_a_run_does_not_resume_on_an_edited_profile(tmp_path):
+    profile = tmp_path / "mine.toml"
+
+    def run(settings, temperature):
+        profile.write_text(f'device = "default.qubit"\n{settings}')
+        estimator = fd.Estimator(profile, seed=0)
+        return fd.learn(small_test(), estimator, temperature, steps=1, checkpoint=tmp_path / "run")
+
+    assert run("", 1).value.value == run("limits.minutes = 99", 1.0).value.value
+    with pytest.raises(fd.InputError, match=r"profile was .*readout=False"):
+        run("mitigation.readout = true", 1)

@@ -82,3 +82,11 @@ def test_hoeffding_shots():
     assert entry == math.ceil(2 * (2 * 3 / 0.5) ** 2 * math.log(200) / 0.01)
     with pytest.raises(fd.InputError, match="failure"):
         fd.hoeffding_shots(0.1, 1)
+
+
+def test_error_bars_hold_with_too_few_times_to_show_their_spread():
+    problem, mu = signed_problem(), [0.3, 0.4]
+    expected = exact_hessian(problem, mu, 0.05)
+    for seed in range(20):
+        estimate = fast(shots=10**5, seed=seed).hessian(problem, mu, 0.05, times=2)
+        assert np.all(abs(estimate.value - expected) < 2 * estimate.stderr)

@@ -50,7 +50,7 @@ def test_the_metric_at_the_optimum_is_the_negated_hessian_and_brings_the_gradien
 
 def test_a_step_without_grad_fn_says_what_to_pass():
     objective = fd.DualObjective(small_test(), fast(), 0.1)
-    with pytest.raises(fd.InputError, match="grad_fn=objective.grad_fn"):
+    with pytest.raises(fd.InputError, match=r"grad_fn=objective\.grad_fn"):
         qp.AdamOptimizer().step(objective.cost, objective.initial())
 
 

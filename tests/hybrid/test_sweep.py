@@ -126,3 +126,25 @@ def test_sample_only_input_is_not_compared_classically(monkeypatch):
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(fd.InputError, match=message):
         fd.sweep(small_test(), *arguments)
+
+
+def test_pennylanes_numbers_tell_cells_apart(tmp_path):
+    sizes = qp.numpy.array([0.01, 0.2])
+    grid = {"optimizer": list(map(qp.AdamOptimizer, sizes)), "temperature": sizes[1], "steps": 5}
+    rows = fd.sweep(small_test(), grid, directory=tmp_path)
+    assert fd.sweep(small_test(), grid, directory=tmp_path) == rows
+    assert "stepsize=0.2" in rows[1]["optimizer"] and type(rows[1]["temperature"]) is float
+
+
+def test_the_cells_of_an_edited_profile_are_run_again(tmp_path):
+    profile, shots = tmp_path / "mine.toml", []
+    for readout in ("false", "true"):
+        profile.write_text(f'device = "default.qubit"\nmitigation.readout = {readout}')
+        (row,) = fd.sweep(small_test(), {"device": profile, "steps": 1}, directory=tmp_path)
+        shots.append(row["total_shots"])
+    assert shots[0] < shots[1]
+
+
+def test_a_cell_without_a_seed_is_refused():
+    with pytest.raises(fd.InputError, match="repeatable"):
+        fd.sweep(small_test(), {"seed": [None, None]})
