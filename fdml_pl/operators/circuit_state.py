@@ -11,6 +11,7 @@ from fdml_pl.operators.base import Array, State
 from fdml_pl.operators.checks import constant, whole_number
 
 _MOST_SIMULATED_WIRES = 24
+_UNITARY_WITHIN = 1e-6  # single precision passes
 
 
 class CircuitState(State):
@@ -108,7 +109,32 @@ def _record(prepare: Callable[[Any], Any], size: int) -> tuple[Any, ...]:
             "Make a mixed state with hidden wires, or with a Combination of CircuitStates."
         )
     constant([gate.data for gate in tape.operations], "a gate's parameter in prepare")
+    with qp.QueuingManager.stop_recording():
+        for gate in tape.operations:
+            _check_gate(gate)
     return tuple(tape.operations)
+
+
+def _check_gate(gate: Any) -> None:
+    """Refuse what simulators would apply without a word, though it leaves no state."""
+    import pennylane as qp
+
+    if gate.batch_size is not None:
+        raise InputError(
+            f"prepare queues {gate.name} with a batch of parameters. Make a CircuitState for each."
+        )
+    if isinstance(gate, qp.StatePrep):
+        columns = gate.data[0].reshape(-1, 1)
+    elif gate.has_matrix and (len(gate.wires) <= 3 or isinstance(gate, qp.QubitUnitary)):
+        columns = np.asarray(gate.matrix())
+    else:
+        return
+    overlaps = columns.conj().T @ columns
+    if not np.abs(overlaps - np.eye(columns.shape[1])).max() <= _UNITARY_WITHIN:
+        raise InputError(
+            f"prepare queues a {gate.name} on the wires {gate.wires.tolist()} that doesn't keep "
+            "the state's norm. Use unitary gates and normalised vectors, with finite parameters."
+        )
 
 
 def _gate_identity(gate: Any) -> Iterator[Any]:

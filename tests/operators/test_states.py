@@ -136,3 +136,18 @@ def test_fingerprints_tell_inputs_apart_and_survive_pickling():
     prints = [digest(operator.identity()) for operator in inputs()]
     assert len(set(prints)) == len(prints)
     assert [digest(copy.identity()) for copy in pickle.loads(pickle.dumps(inputs()))] == prints
+
+
+@pytest.mark.parametrize(
+    ("prepare", "message"),
+    [
+        (lambda wires: qp.QubitUnitary(np.array([[1.0, 1], [1, -1]]), wires), "norm"),
+        (lambda wires: qp.StatePrep(np.ones(2), wires), "norm"),
+        (lambda wires: qp.Projector([0], wires), "norm"),
+        (lambda wires: qp.RX(np.nan, wires), "finite"),
+        (lambda wires: qp.RX(np.ones(2), wires), "batch"),
+    ],
+)
+def test_gates_that_leave_no_state_are_refused(prepare, message):
+    with pytest.raises(fd.InputError, match=message):
+        fd.CircuitState(prepare, 1)
