@@ -34,7 +34,9 @@ def run_cvxpy(program, solver, tol, seconds):
         return "failed"
     if program.status == "optimal":
         return program.value
-    return "stopped" if program.status in ("optimal_inaccurate", "user_limit") else program.status
+    if program.status in ("optimal_inaccurate", "user_limit"):
+        return "stopped"
+    return program.status.removesuffix("_inaccurate")
 
 
 def cvxpy_test(nulls, sigma, epsilon, solver, tol, seconds):

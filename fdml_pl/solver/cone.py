@@ -101,20 +101,19 @@ def _excludes_every_bound(program: Program, direction: Array) -> bool:
     """Whether y·Q ⪯ 0 to round-off, given that y·q > 0."""
     if direction @ program.q <= 1e-10 * np.abs(direction) @ np.abs(program.q):
         return False
-    return all(
-        (
-            np.linalg.eigvalsh(s.combine(direction))[:, -1]
-            <= 16 * EPS * np.abs(direction) @ s.norms
-        ).all()
-        for s in program.stacks
-    )
+    for stack in program.stacks:
+        highest = np.linalg.eigvalsh(stack.combine(direction))[:, -1]
+        if (highest > 16 * EPS * np.abs(direction) @ stack.norms).any():
+            return False
+    return True
 
 
 def _ray(program: Program, attempts: Sequence[Attempt]) -> list[Array]:
     """The blocks of a D ⪰ 0 that lowers the cost and keeps every constraint, if there is one."""
     homogeneous = program.with_targets(0 * program.q)
     outcome = optimise(homogeneous, _RayBracket, attempts, homogeneous.q == 0)
-    return outcome.blocks if outcome.status == "optimal" and outcome.upper < 0 else []
+    is_ray = outcome.status == "optimal" and outcome.upper < -1e-12 * program.scale
+    return outcome.blocks if is_ray else []
 
 
 class _RayBracket(Bracket):

@@ -10,7 +10,7 @@ from fdml_pl.thermal.memory import memory_limit
 _FEWEST_CONSTRAINTS = 100
 _WORTHWHILE = 50  # products, for the price of one Hessian
 _MOST_PRODUCTS = 5000
-_CALL_FLOPS = 1e7  # what Python's overhead for one stack would buy
+_CALL_FLOPS = 1e6  # what Python's overhead for one stack would buy
 _ACCURACY = 1e-3
 
 

@@ -28,7 +28,7 @@ def checked_digits(problem: Problem, outcome: Outcome, tol: float) -> Outcome:
     if [factor.shape[1] for factor in factors] == [1, 1]:
         exact = _two_pure_states(problem, overlap ** (2 * copies))
         spread = 8 * EPS * copies / overlap
-        if exact > 1e-300 and spread * exact < outcome.width:
+        if max(outcome.lower, 1e-300) <= exact <= outcome.upper and spread * exact < outcome.width:
             lower, upper = exact * (1 - spread), exact * (1 + spread)
             outcome = replace(outcome, value=exact, lower=lower, upper=upper)
     if outcome.width <= max(tol, _FEWEST_DIGITS) * abs(outcome.value):

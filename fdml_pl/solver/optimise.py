@@ -47,7 +47,7 @@ def optimise(
         goal: makes the bracket that says when to stop.
         attempts: the ways to try, in turn, until one succeeds.
         suspects: which constraints may lie on the boundary.
-        search: whether to look, after a failure, for constraints that lie on it together.
+        search: whether round-off is small enough to tell constraints that lie on it together.
     """
 
     def on_face(direction: Array) -> Outcome | None:
@@ -62,7 +62,8 @@ def optimise(
             return face.lift(inner)
         # The proof has to hold for the whole program, so it is sought there.
         whole = _attempt(program, goal, attempts)
-        if whole.status == "infeasible":
+        is_round_off = search and excess(face.program, inner.proof) < 1e3  # of the restriction
+        if whole.status == "infeasible" or is_round_off:
             return whole
         return replace(whole, status="unfinished", upper=math.inf)
 

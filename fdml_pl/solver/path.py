@@ -30,7 +30,8 @@ class Schedule:
         centring: the Newton decrement, as a share of the gap, below which it may cool.
         feasibility: the relative violation below which it may cool.
         fastest: the least ratio of a temperature to the one before.
-        patience: the steps at one temperature after which it goes back and cools less.
+        patience: the steps at one temperature after which it goes back and cools less. After four
+            times as many it gives up.
         steps: the most steps in all.
     """
 
@@ -97,14 +98,14 @@ def follow_path(bracket: Bracket, schedule: Schedule, start: Point | None = None
     program = bracket.program
     hottest = max(schedule.start * program.energy, bracket.coldest)
     point = start or Point(Spectrum(program, 0 * program.q), schedule.smoothing(hottest))
-    newton = _Newton(program)
+    newton, extent = _Newton(program), program.scale + bracket.coldest * program.modes
     centre: _Centre | None = None
     ratio, corrections, stalls = _FIRST_RATIO, 0, 0
     with progress("Solving") as advance:
         for count in range(schedule.steps):
             bracket.visit(point)
-            is_lost = point.spectrum.round_off > program.scale or stalls == _STALLS
-            if bracket.is_finished or is_lost:
+            is_lost = point.spectrum.round_off > extent or stalls == _STALLS
+            if bracket.is_finished or is_lost or corrections > 4 * schedule.patience:
                 return
             T, target = point.temperature, bracket.target(point.measurement.value)
             advance(f"T = {T:.1e}")

@@ -13,7 +13,10 @@ from fdml_pl.solver.layouts import expand
 
 @dataclass(frozen=True)
 class Step:
-    """One iterate of the solver: its temperature, its value, a bound and its worst violation."""
+    """One iterate of the solver: its temperature, its value, a bound and its worst violation.
+
+    ``lower`` is −inf until there is a bound from below, as throughout a maximisation.
+    """
 
     temperature: float
     value: float

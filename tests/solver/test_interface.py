@@ -22,6 +22,8 @@ TEST = fd.asymmetric_test(ZERO, PLUS, 0.1)
         (TEST, {"temperature": -1}, "temperature must be positive"),
         (TEST, {"method": "simplex"}, "method must be"),
         (TEST, {"start": [1.0]}, "start must be"),
+        (fd.Problem(1e-200 * X), {}, "other units"),
+        (fd.Problem(X, equal=[(1e200 * X, 1)]), {}, "other units"),
         (fd.sdp(X), {"temperature": 1}, "bound=R"),
         (fd.discrimination([ZERO, ONE, PLUS]), {"temperature": 1}, "two outcomes"),
         (fd.asymmetric_test(np.eye(2) / 2, PLUS, 0.1, copies=1000), {}, "at most 400"),

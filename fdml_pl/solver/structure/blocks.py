@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from fdml_pl.errors import InputError
 from fdml_pl.operators import Array, Operator, WeightedSum
 from fdml_pl.operators.pauli import bit_masks
 from fdml_pl.solver.sparse_stack import LARGEST_STACKED, SparseStack
@@ -34,11 +35,24 @@ def require_room(entries: int, matrices: int, size: int, entry_bytes: int = 16) 
     )
 
 
+def require_moderate(entries: Array) -> None:
+    """Refuse an operator whose squared norm would overflow, or underflow and pass for zero."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        square = np.vdot(entries, entries).real
+    if not 1e-200 < square < 1e200 and entries.any():
+        raise InputError(
+            f"problem has an operator of size {np.abs(entries).max():.1g}, but the solver needs "
+            "sizes between 1e-100 and 1e100. State it in other units."
+        )
+
+
 def diagonal_blocks(operators: Sequence[Operator]) -> Structure:
     """Split H and the Q, in that order, into the finest blocks that reordering the basis gives."""
     dim = operators[0].dim
     _refuse_before_building(operators)
     matrices = [_matrix(operator) for operator in operators]
+    for matrix in matrices:
+        require_moderate(matrix if isinstance(matrix, np.ndarray) else matrix.data)
     labels = _components(matrices)
     if not labels.any() and not _is_sparse(sum(map(_count, matrices[1:])), dim**2, len(matrices)):
         require_room(dim**2, len(matrices), dim, _entry_bytes(matrices))

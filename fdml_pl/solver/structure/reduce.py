@@ -9,7 +9,13 @@ from fdml_pl.problems import Problem
 from fdml_pl.solver.graded_stack import GradedStack
 from fdml_pl.solver.program import Program
 from fdml_pl.solver.stacks import DenseStack, Stack
-from fdml_pl.solver.structure.blocks import Structure, diagonal_blocks, require_room, terms_of
+from fdml_pl.solver.structure.blocks import (
+    Structure,
+    diagonal_blocks,
+    require_moderate,
+    require_room,
+    terms_of,
+)
 from fdml_pl.solver.structure.span import in_span, single_copies
 from fdml_pl.solver.structure.spin import frame_of, multiplicities, spin_blocks
 
@@ -24,7 +30,7 @@ def reduce_problem(problem: Problem) -> tuple[Program, dict[str, Array]]:
 
 def reduce_states(states: Sequence[Operator]) -> tuple[Array, dict[str, Array]]:
     """The states as one stack of matrices, in their span if that is smaller, and its layout."""
-    if reduced := _of_states(states):
+    if (reduced := _of_states(states)) and len(reduced[0]) == 1:
         (stack,), layout = reduced
         return np.concatenate([stack.cost, *map(stack.combine, np.eye(len(states) - 1))]), layout
     require_room(len(states) * states[0].dim ** 2, 8, states[0].dim)
@@ -35,6 +41,8 @@ def _of_states(operators: Sequence[Operator]) -> Structure | None:
     """The span or the spin blocks, where every operator is a combination of states."""
     if not (found := single_copies(operators)):
         return None
+    for operator in operators:
+        require_moderate(np.array([share for share, _ in terms_of(operator)]))
     singles, copies = found
     states = list(singles.values())
     if copies > 1 and states[0].dim == 2 and any(state.factor().shape[1] > 1 for state in states):
