@@ -16,7 +16,7 @@ from fdml_pl.hybrid import checkpoint as stored
 from fdml_pl.hybrid.engine import Engine
 from fdml_pl.hybrid.schedules import Schedule, scheduled
 from fdml_pl.operators import Array
-from fdml_pl.operators.checks import positive, whole_number
+from fdml_pl.operators.checks import positive, real_number, whole_number
 from fdml_pl.progress import progress
 
 Record = TypeVar("Record")
@@ -97,6 +97,7 @@ class Loop(Generic[Record]):
             if task.metric_tensor_fn is None:
                 raise InputError("optimizer needs a Hessian, which this task lacks. Use Adam.")
             self._functions["metric_tensor_fn"] = task.metric_tensor_fn
+        real_number(getattr(optimizer, "stepsize", 0), "the optimizer's stepsize")
         _reset(optimizer)
         self.point = task.start
         self.history: list[Record] = []

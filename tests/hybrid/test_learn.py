@@ -237,6 +237,7 @@ def test_the_papers_settings_meet_its_promise():
         ({"optimizer": qp.SPSAOptimizer(10)}, "SPSAOptimizer works from values"),
         ({"optimizer": qp.RotosolveOptimizer()}, "takes no grad_fn"),
         ({"optimizer": qp.ShotAdaptiveOptimizer(10)}, "AdaptiveShots"),
+        ({"optimizer": qp.AdamOptimizer(np.ones(2))}, "stepsize must be a real number"),
         ({"optimizer": qp.AdamOptimizer}, "must be an instance"),
         ({"temperature": 0}, "temperature"),
         ({"temperature": lambda step: 0.1 - 0.05 * step}, "temperature at step 2"),
