@@ -1,11 +1,10 @@
-r"""
+"""
 The approach to Stein's exponent
 ================================
 
-With :math:`n` copies of a state and a type I error of at most :math:`\varepsilon`, the least type
-II error :math:`\beta_n` falls as :math:`e^{-n D(\rho\|\sigma)}`. That is the quantum Stein lemma.
-It speaks of the limit, so how close does an experiment with 60 copies come? Here we compute the
-exact answer, on a space of :math:`2^{60}` dimensions.
+With n copies of a state and a type I error of at most ε, the least type II error β falls as
+exp(−n D(ρ‖σ)). That is the quantum Stein lemma. It speaks of the limit, so how close does an
+experiment with 60 copies come? Here we compute the exact answer, on a space of 2⁶⁰ dimensions.
 """
 
 import matplotlib.pyplot as plt

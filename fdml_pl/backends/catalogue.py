@@ -7,8 +7,9 @@ from pathlib import Path
 
 from fdml_pl.backends.families import FAMILIES, default_profile, family_of
 from fdml_pl.backends.profile import Profile
-from fdml_pl.backends.profile_file import nearest, read_profile
+from fdml_pl.backends.profile_file import read_profile
 from fdml_pl.errors import InputError, install_command
+from fdml_pl.text import advice
 
 # A wheel holds the folder inside the package; a checkout holds it at the top.
 _PACKAGED = Path(__file__).with_name("devices")
@@ -63,13 +64,13 @@ def find_profile(device: str | os.PathLike[str]) -> Profile:
     if isinstance(device, str) and path.suffix != ".toml" and not os.path.isfile(path):
         raise InputError(
             f"device: {name!r} is neither a profile, a profile's file nor a PennyLane device. "
-            + nearest(name, [*sorted(shipped), *FAMILIES])
+            + advice(name, [*sorted(shipped), *FAMILIES])
         )
     profile = read_profile(path)
     if profile.device not in FAMILIES and profile.device not in _installed_devices():
         raise InputError(
             f"device: the profile {path} names {profile.device!r}, which no installed plugin "
-            f"provides. {nearest(profile.device, FAMILIES)}"
+            f"provides. {advice(profile.device, FAMILIES)}"
         )
     return profile
 

@@ -1,6 +1,5 @@
 """Read a profile from TOML, and refuse whatever would be misread."""
 
-import difflib
 import re
 import tomllib
 from collections.abc import Collection, Iterator, Mapping
@@ -12,6 +11,7 @@ from fdml_pl.backends.families import Family, default_profile, family_of
 from fdml_pl.backends.profile import PROTOCOLS, QASM_NAMES, Limits, Mitigation, Profile
 from fdml_pl.errors import InputError
 from fdml_pl.operators.checks import whole_number
+from fdml_pl.text import advice, decoded
 
 _VERSION = 1
 _KEYS = ["version", *(field.name for field in fields(Profile) if field.name != "name")]
@@ -26,23 +26,14 @@ _SET_ELSEWHERE = {
 def read_profile(path: Path) -> Profile:
     """The profile in a file, named after the file."""
     try:
-        content = path.read_bytes()
-        encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        text = content.decode(encoding, errors="replace")
-        return _profile(path.stem, tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n")))
+        with path.open("rb") as file:
+            return _profile(path.stem, tomllib.loads(decoded(file).read()))
     except OSError as error:
         raise InputError(f"device: can't read the profile {path}: {error.strerror}.") from error
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"device: the profile {path} is not valid TOML: {error}.") from None
     except InputError as error:
         raise InputError(f"device: in the profile {path}, {error}") from None
-
-
-def nearest(word: str, known: Collection[str]) -> str:
-    """A sentence that suggests the closest of the known words, or lists them."""
-    lowered = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(word.lower(), lowered, n=1)
-    return f"Did you mean {lowered[close[0]]!r}?" if close else f"Use one of {', '.join(known)}."
 
 
 def _profile(name: str, table: dict[str, Any]) -> Profile:
@@ -88,10 +79,10 @@ def _all_keys(value: Any) -> Iterator[str]:
 def _refuse_unknown(table: Mapping[str, Any], known: Collection[str], prefix: str = "") -> None:
     for key in table:
         if key not in known:
-            advice = nearest(key, known)
+            remedy = advice(key, known)
             if prefix and key in _KEYS:
-                advice = "Move it above the first [table]."
-            raise InputError(f"{prefix}{key} is not a known key. {advice}")
+                remedy = "Move it above the first [table]."
+            raise InputError(f"{prefix}{key} is not a known key. {remedy}")
 
 
 def _typed(table: Mapping[str, Any], key: str, default: Any) -> Any:
@@ -105,7 +96,7 @@ def _typed(table: Mapping[str, Any], key: str, default: Any) -> Any:
 def _choice(table: Mapping[str, Any], key: str, choices: Collection[str]) -> str:
     value = _typed(table, key, "")
     if value and value not in choices:
-        raise InputError(f"{key} can't be {value!r} on this device. {nearest(value, choices)}")
+        raise InputError(f"{key} can't be {value!r} on this device. {advice(value, choices)}")
     return str(value)
 
 
@@ -123,7 +114,7 @@ def _arguments(table: dict[str, Any]) -> dict[str, Any]:
 def _basis(names: list[Any]) -> tuple[str, ...]:
     for name in map(str, names):
         if name not in QASM_NAMES:
-            raise InputError(f"basis can't hold {name!r}. {nearest(name, QASM_NAMES)}")
+            raise InputError(f"basis can't hold {name!r}. {advice(name, QASM_NAMES)}")
     if names and not ({"RY", "RZ"} <= set(names) and {"CNOT", "CZ"} & set(names)):
         raise InputError("basis can't express every circuit. Include RY, RZ, and CNOT or CZ.")
     return tuple(names)

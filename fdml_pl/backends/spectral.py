@@ -99,6 +99,9 @@ class SpectralDevice(qp.devices.Device):
     def _sampled(self, distribution: Array, shots: int | None) -> Array:
         """The frequencies of the outcomes, or without shots their probabilities."""
         entries = distribution.tolist()
+        if shots and len(entries) == 2:  # the same draw as below, at a third of the cost
+            hits = self.rng.binomial(shots, min(max(entries[0], 0.0), 1.0))
+            return np.array([hits / shots, (shots - hits) / shots])
         if min(entries) < 0 or sum(entries) > 1:  # by round-off
             distribution = np.maximum(distribution, 0.0)
             distribution /= distribution.sum()

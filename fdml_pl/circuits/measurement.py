@@ -65,12 +65,11 @@ class Measurement(Readout):
     @cached_property
     def effect(self) -> Array:
         """The operator that the circuit really measures, in place of M. For simulators."""
-        probabilities, vectors = self._response()
-        return (vectors * probabilities).dot(vectors.conj().T)
+        return self.build_effect()
 
     @abstractmethod
-    def _response(self) -> tuple[Array, Array]:
-        """The eigenvalues and eigenvectors of :attr:`effect`."""
+    def build_effect(self) -> Array:
+        """Compute :attr:`effect`."""
 
     def distribution(self, densities: Sequence[Array]) -> Array:
         probability = complex(np.vdot(self.effect, densities[0])).real

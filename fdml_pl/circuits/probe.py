@@ -81,6 +81,11 @@ class Probe(ABC):
         return np.sum(states.conj() * (self.effect @ states), axis=0).real
 
     @cached_property
+    def response_at_zero(self) -> float:
+        """The probability of outcome M wherever A vanishes."""
+        return float(self.response(np.zeros(1))[0])
+
+    @cached_property
     def error(self) -> float:
         """A bound on the response's distance from the Fermi–Dirac function, within ``reach``."""
         return worst_error(self.response, self.reach, self.calls * float(np.ptp(self.positions)))

@@ -6,8 +6,8 @@ from typing import Any
 
 from fdml_pl.errors import InputError
 from fdml_pl.files.literals import number
-from fdml_pl.files.text import suggestion
 from fdml_pl.operators.checks import positive
+from fdml_pl.text import suggestion
 
 OPTIMIZERS = {
     "adam": "AdamOptimizer",

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fdml_pl.files.literals import MINUS_SIGNS, UNSIGNED
-from fdml_pl.files.text import refusal
+from fdml_pl.files.reading import refusal
 
 # A spreadsheet's error mark looks like a comment, and a per cent sign may end a number.
 _COMMENT = re.compile(r"#(?!N/A|DIV/0|[A-Z]+[!?]).*|(?<!\S)%.*")

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from fdml_pl.errors import InputError
-from fdml_pl.files.text import read_text, refusal, suggestion
+from fdml_pl.files.reading import read_text, refusal
+from fdml_pl.text import suggestion
 
 MOST_TOML_BYTES = 16 * 2**20
 _HINTS = {

@@ -5,10 +5,11 @@ from pathlib import Path
 
 from fdml_pl.errors import InputError
 from fdml_pl.files.problem_file import read_problem
+from fdml_pl.files.reading import opened
 from fdml_pl.files.sdpa import read_sdpa
-from fdml_pl.files.text import decoded, opened
 from fdml_pl.problems import Problem
 from fdml_pl.storage import PathLike, as_path
+from fdml_pl.text import decoded
 
 _TOML_KEY = re.compile(r"^\s*(problem|type|kind|builder)\s*=\s*[\"']", re.IGNORECASE | re.MULTILINE)
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from numpy.lib import format as npy
 
+from fdml_pl.files.reading import opened, read_text, refusal
 from fdml_pl.files.table import parse_table
-from fdml_pl.files.text import opened, read_text, refusal
 from fdml_pl.operators import Array
 from fdml_pl.thermal.memory import require_memory
 

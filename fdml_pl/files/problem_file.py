@@ -10,8 +10,8 @@ from fdml_pl.errors import InputError
 from fdml_pl.files.document import Document, FaultError, checked_keys, folded
 from fdml_pl.files.entries import Entries
 from fdml_pl.files.qubits import Space
-from fdml_pl.files.text import suggestion
 from fdml_pl.operators.checks import whole_number
+from fdml_pl.text import suggestion
 
 VERSION = 1
 BUILDERS: dict[str, Callable[..., problems.Problem]] = {

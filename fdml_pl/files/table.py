@@ -10,7 +10,7 @@ import numpy as np
 from fdml_pl.errors import InputError
 from fdml_pl.files.cells import Row, split
 from fdml_pl.files.literals import number
-from fdml_pl.files.text import refusal
+from fdml_pl.files.reading import refusal
 from fdml_pl.operators import Array
 
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,][0-9]{3})+")

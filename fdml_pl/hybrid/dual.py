@@ -9,7 +9,8 @@ from fdml_pl.hybrid.engine import Engine, Plan, Quantity
 from fdml_pl.hybrid.estimate import Estimate
 from fdml_pl.hybrid.hessian import Hessian
 from fdml_pl.hybrid.traces import Expectations, Traces
-from fdml_pl.operators import Array, Operator, WeightedSum
+from fdml_pl.operators import Array, Operator
+from fdml_pl.operators.span import Span
 from fdml_pl.problems import Problem
 
 
@@ -31,6 +32,7 @@ class Dual:
         self.value: Estimate | None = None
         #: Whether a circuit that misses the accuracy still has to be reported.
         self.should_warn = True
+        self._span = Span([problem.H, *problem.Q])
         self._negation = -np.eye(len(problem.q))
         self._unused_gradient_at: tuple[bytes, float] | None = None
 
@@ -50,8 +52,7 @@ class Dual:
 
     def plan(self, mu: Array) -> Plan:
         """The thermal measurement that ``mu`` stands for."""
-        weights = [1.0, *(-multiplier for multiplier in mu.tolist())]  # checked already
-        A = WeightedSum(zip(weights, (self.problem.H, *self.problem.Q), strict=True))
+        A = self._span.sum([1.0, *(-mu).tolist()])  # mu is checked already
         plan = self.engine.plan(A, self.temperature)
         if self.should_warn and self.engine.warn_of_shortfall(plan):
             self.should_warn = False

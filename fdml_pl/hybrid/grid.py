@@ -1,7 +1,6 @@
 """From a sweep's grid to its cells, each with labels for its row and a name for its file."""
 
 import dataclasses
-import difflib
 import itertools
 import os
 from collections.abc import Iterable, Iterator, Mapping
@@ -12,6 +11,7 @@ from typing import Any
 from fdml_pl.errors import InputError
 from fdml_pl.hybrid.checkpoint import described_optimizer, plain_number
 from fdml_pl.operators.checks import sequence
+from fdml_pl.text import advice
 
 DEFAULTS: dict[str, Any] = {
     "seed": 0,
@@ -69,11 +69,7 @@ def _axes(grid: Any) -> dict[str, list[tuple[Any, Any]]]:
     for key, given in grid.items():
         name = key if key in DEFAULTS else str(key).removesuffix("s")
         if name not in DEFAULTS:
-            nearest = difflib.get_close_matches(str(key), DEFAULTS, n=1, cutoff=0)[0]
-            raise InputError(
-                f"grid has the unknown key {key!r}. The nearest is {nearest!r}, of "
-                f"{', '.join(DEFAULTS)}."
-            )
+            raise InputError(f"grid has the unknown key {key!r}. {advice(str(key), DEFAULTS)}")
         if name in axes:
             raise InputError(f"grid gives {name} twice.")
         is_many = isinstance(plain_number(given), Iterable) and not isinstance(given, str)

@@ -58,6 +58,10 @@ class Operator(ABC):
         values, vectors = np.linalg.eigh(self.matrix())
         return values, vectors
 
+    def support(self) -> tuple[Array, Array]:
+        """The eigensystem, less any eigenvalues that are 0 by the operator's structure."""
+        return self.eigensystem
+
     def spectral_range(self) -> tuple[float, float]:
         """An interval that holds the spectrum, found without densifying structured input."""
         values = self.eigensystem[0]

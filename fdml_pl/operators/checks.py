@@ -60,6 +60,8 @@ def probability(value: Any, name: str) -> float:
 
 def whole_number(value: Any, name: str, least: int = 1) -> int:
     """An int of at least ``least``. A float such as 1e4 counts."""
+    if type(value) is int and value >= least:
+        return value
     number = real_number(value, name)
     if not number.is_integer() or number < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")

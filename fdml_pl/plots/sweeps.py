@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from fdml_pl.errors import InputError
-from fdml_pl.files.text import suggestion
 from fdml_pl.operators.checks import sequence
 from fdml_pl.plots.axes import axes, finished
+from fdml_pl.text import suggestion
 
 Row = Mapping[str, Any]
 _DECADES = 20  # positive numbers that span this ratio get a logarithmic axis

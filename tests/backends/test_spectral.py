@@ -3,7 +3,7 @@ import pennylane as qp
 import pytest
 
 import fdml_pl as fd
-from tests.helpers import X, Z, random_hermitian, random_state, thermal_probability
+from tests.helpers import X, Z, random_hermitian, random_ket, random_state, thermal_probability
 from tests.hybrid.cases import fast, rotated, signed_problem, two_nulls
 
 pytestmark = pytest.mark.filterwarnings("ignore:The circuit's bias")
@@ -32,6 +32,22 @@ def test_it_equals_the_gates(protocol, evolution):
         one.probability(*arguments) for one in on_both("lightning.qubit", protocol, evolution)
     )
     assert spectral.value == pytest.approx(gates.value, abs=1e-10)
+
+
+@pytest.mark.usefixtures("closed_form_only")
+@pytest.mark.parametrize("protocol", COARSE[:-1], ids=repr)
+def test_states_of_low_rank_are_diagonalised_in_their_span(protocol, monkeypatch):
+    rng = np.random.default_rng(2)
+    ket, other = random_ket(rng, 13), random_ket(rng, 13)
+    signed = fd.Combination([0.8, -0.3], [random_state(rng, 13, 2), 1j * ket])  # ket comes twice
+    problem = fd.Problem(other, equal=[(signed, 0.2)], at_most=[(ket, 0.4)])
+    gates, spectral = (
+        fd.DualObjective(problem, one, 0.2) for one in on_both("lightning.qubit", protocol)
+    )
+    expected, sizes, eigh = gates.grad_fn([0.9, 0.4]), [], np.linalg.eigh
+    monkeypatch.setattr(np.linalg, "eigh", lambda A: sizes.append(len(A)) or eigh(A))
+    assert spectral.grad_fn([0.9, 0.4]) == pytest.approx(expected, abs=1e-10)
+    assert sizes == [5]
 
 
 @pytest.mark.usefixtures("closed_form_only")

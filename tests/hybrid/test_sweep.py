@@ -115,7 +115,7 @@ def test_sample_only_input_is_not_compared_classically(monkeypatch):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (({"temprature": [1]},), "nearest is 'temperature'"),
+        (({"temprature": [1]},), "Did you mean 'temperature'"),
         (({"seed": []},), "is empty"),
         (({"seed": [0], "seeds": [1]},), "twice"),
         (({"device": [qp.device("default.qubit")]},), "by its name"),

@@ -1,6 +1,5 @@
 """IBM's machines and their noise models: a whole batch is one job of the Sampler."""
 
-import difflib
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -17,6 +16,7 @@ from fdml_pl.backends.retry import with_retries
 from fdml_pl.backends.runners import qiskit_circuits
 from fdml_pl.backends.runners.service import ServiceRunner, causes, ended
 from fdml_pl.errors import require
+from fdml_pl.text import suggestion
 
 _TOO_MANY_REQUESTS, _NO_ANSWER = 429, -1
 
@@ -35,8 +35,7 @@ class IBMRunner(ServiceRunner):
         if names_fake_backend(self.profile.arguments):
             fakes = require("qiskit_ibm_runtime.fake_provider", "ibm")
             if not hasattr(fakes, name):
-                close = difflib.get_close_matches(name, dir(fakes), n=1, cutoff=0)
-                raise ValueError(f"there is no {name}. Did you mean {close[0]}?")
+                raise ValueError(f"there is no {name}.{suggestion(name, dir(fakes))}")
             backend = getattr(fakes, name)()
         else:
             backend = with_retries(

@@ -62,7 +62,7 @@ class Coupling(ABC):
     #: Over all calls:
     work_qubits: int = 0
     copies: int = 0
-    #: Whether simulators may call :meth:`response`, :meth:`evolve` and :meth:`between`.
+    #: Whether simulators may call :meth:`effect`, :meth:`evolve` and :meth:`between`.
     has_closed_form: bool = False
 
     @abstractmethod
@@ -71,8 +71,8 @@ class Coupling(ABC):
     ) -> list[Gate]:
         """The gates of every call, with the control's ``stages`` before, between and after them."""
 
-    def response(self, probe: Probe) -> tuple[Array, Array]:
-        """Eigenvalues and eigenvectors of what the pulse's probe measures."""
+    def effect(self, probe: Probe) -> Array:
+        """The operator that the pulse's probe measures on the data."""
         raise NotImplementedError
 
     def evolve(self, density: Array) -> Array:

@@ -137,9 +137,9 @@ class _Swaps(Coupling):
         ]
         return [*self._mixture.gates(work), *parity, *rotations, *reversed(parity)]
 
-    def response(self, probe: Probe) -> tuple[Array, Array]:
+    def effect(self, probe: Probe) -> Array:
         angle = self._angle * self._pulse.time
-        return dme_recurrence.response(self._mixture, probe, angle, self._steps)
+        return dme_recurrence.effect(self._mixture, probe, angle, self._steps)
 
     def evolve(self, density: Array) -> Array:
         angle = self._angle * self._pulse.time

@@ -12,12 +12,13 @@ from fdml_pl.circuits.evolutions.powers import power_minus_one
 from fdml_pl.circuits.evolutions.signed_mixture import SignedMixture
 from fdml_pl.circuits.probe import Probe
 from fdml_pl.operators import Array
+from fdml_pl.thermal.measurement import with_eigenvalues
 
 _MOST_ENTRIES = 2**20  # of the step matrices that are held at once
 
 
-def response(mixture: SignedMixture, probe: Probe, angle: float, steps: int) -> tuple[Array, Array]:
-    """The probability of outcome M for each eigenvector of B, and those eigenvectors."""
+def effect(mixture: SignedMixture, probe: Probe, angle: float, steps: int) -> Array:
+    """The operator that a probe measures, which is diagonal in B's eigenbasis."""
     values, vectors, unsigned = mixture.spectrum
     # observable[x′, x, a] multiplies ρ[x, x′][a, a]. It runs backwards through the circuit.
     observable = np.repeat(probe.effect[:, :, None].astype(complex), len(values), axis=2)
@@ -27,7 +28,8 @@ def response(mixture: SignedMixture, probe: Probe, angle: float, steps: int) -> 
         observable = _pull_back(observable, angles, values, weights, steps)
         observable = np.einsum("px,pqa,qy->xya", turn.conj(), observable, turn)
     observable = _pull_back(observable, angles, values, weights, steps)
-    return np.einsum("x,xya,y->a", probe.start.conj(), observable, probe.start).real, vectors
+    probabilities = np.einsum("x,xya,y->a", probe.start.conj(), observable, probe.start).real
+    return with_eigenvalues(vectors, probabilities)
 
 
 def evolve(mixture: SignedMixture, density: Array, angle: float, steps: int) -> Array:

@@ -28,63 +28,75 @@ class Exact(Evolution):
     error_share: ClassVar[float] = 0.0
 
     def norm(self, A: Operator) -> float:
-        return max(map(abs, eigensystem(A, "Exact()")[0].tolist()))
+        _check(A, "Exact()")
+        return max(map(abs, A.support()[0].tolist()))
 
     def couple(self, A: Operator, pulse: Pulse, accuracy: float, reset: str) -> Coupling:
+        _check(A, "Exact()")
         return _ExactCoupling(self, A, pulse)
 
 
 def eigensystem(A: Operator, user: str) -> tuple[Array, Array]:
     """A's eigenvalues and eigenvectors, with levels of energy 0 added up to a power of two."""
+    _check(A, user)
+    values, vectors = A.eigensystem
+    extra = 2**A.qubits - A.dim
+    if not extra:
+        return values, vectors
+    return padded(values, (2**A.qubits,)), scipy.linalg.block_diag(vectors, np.eye(extra))
+
+
+def _check(A: Operator, user: str) -> None:
     if A.sample_only:
         raise InputError(
             f"{user} needs the matrix of A, but A holds a CircuitState, of which there are only "
             "copies. Use evolution=DME() with Register, Qumode or SignalProcessing."
         )
-    qubits = A.qubits
-    if qubits > _MOST_QUBITS:
+    if A.dim > 2**_MOST_QUBITS:
         raise InputError(
             f"{user} diagonalises A, which is on {A.qubits} qubits; the limit is {_MOST_QUBITS}. "
             "Give A as a Pauli sum with evolution=Trotter(), or as states with evolution=DME()."
         )
-    values, vectors = A.eigensystem
-    extra = 2**qubits - A.dim
-    if not extra:
-        return values, vectors
-    return padded(values, (2**A.qubits,)), scipy.linalg.block_diag(vectors, np.eye(extra))
 
 
 class _ExactCoupling(Coupling):
     has_closed_form = True
 
     def __init__(self, evolution: Exact, A: Operator, pulse: Pulse) -> None:
-        self.evolution, self._pulse = evolution, pulse
-        self._values, self._vectors = eigensystem(A, "Exact()")
+        self.evolution, self._A, self._pulse = evolution, A, pulse
 
     def gates(
         self, stages: list[list[Gate]], control: Wires, data: Wires, work: Wires
     ) -> list[Gate]:
+        values, vectors = eigensystem(self._A, "Exact()")
         call = [
             gate
             for angle, indices in self._pulse.terms
-            for gate in self._phases(angle, [control[index] for index in indices], data)
+            for gate in _phases(angle * values, [control[index] for index in indices], data)
         ]
-        first = [*stages[0], CheckedUnitary(self._vectors.conj().T, data)]
-        last = [CheckedUnitary(self._vectors, data), *stages[-1]]
+        first = [*stages[0], CheckedUnitary(vectors.conj().T, data)]
+        last = [CheckedUnitary(vectors, data), *stages[-1]]
         return interleave([first, *stages[1:-1], last], lambda _: call)
 
-    def _phases(self, angle: float, controls: Wires, data: Wires) -> list[Gate]:
-        """exp(−i · angle · Z⊗…⊗Z⊗A), where A is diagonal."""
-        if not controls:
-            return [qp.DiagonalQubitUnitary(np.exp(-1j * angle * self._values), data)]
-        *others, target = controls
-        parity = [qp.CNOT([wire, target]) for wire in others]
-        return [*parity, qp.SelectPauliRot(2 * angle * self._values, data, target, "Z"), *parity]
-
-    def response(self, probe: Probe) -> tuple[Array, Array]:
-        return probe.response(self._pulse.time * self._values), self._vectors
+    def effect(self, probe: Probe) -> Array:
+        (values, vectors), dim = self._A.support(), 2**self._A.qubits
+        vectors = padded(vectors, (dim, len(values)))
+        shifts = probe.response(self._pulse.time * values) - probe.response_at_zero
+        effect = (vectors * shifts).dot(vectors.conj().T)
+        effect.ravel()[:: dim + 1] += probe.response_at_zero
+        return effect
 
     def between(self, density: Array, ket: float, bra: float) -> Array:
-        left, right = np.exp(-1j * self._pulse.time * np.outer([ket, bra], self._values))
-        vectors, inverse = self._vectors, self._vectors.conj().T
+        values, vectors = eigensystem(self._A, "Exact()")
+        left, right = np.exp(-1j * self._pulse.time * np.outer([ket, bra], values))
+        inverse = vectors.conj().T
         return vectors @ (np.outer(left, right.conj()) * (inverse @ density @ vectors)) @ inverse
+
+
+def _phases(angles: Array, controls: Wires, data: Wires) -> list[Gate]:
+    """exp(−i Z⊗…⊗Z⊗diag(angles))."""
+    if not controls:
+        return [qp.DiagonalQubitUnitary(np.exp(-1j * angles), data)]
+    *others, target = controls
+    parity = [qp.CNOT([wire, target]) for wire in others]
+    return [*parity, qp.SelectPauliRot(2 * angles, data, target, "Z"), *parity]

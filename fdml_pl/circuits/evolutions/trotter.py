@@ -94,8 +94,8 @@ class _TrotterCoupling(Coupling):
         call = [*rotations(head), *middle, *rotations(tail)]
         return interleave(stages, lambda _: call)
 
-    def response(self, probe: Probe) -> tuple[Array, Array]:
-        return trotter_matrices.response(probe, self._unitaries(probe.positions))
+    def effect(self, probe: Probe) -> Array:
+        return trotter_matrices.effect(probe, self._unitaries(probe.positions))
 
     def between(self, density: Array, ket: float, bra: float) -> Array:
         left, right = self._unitaries(np.array([ket, bra]))

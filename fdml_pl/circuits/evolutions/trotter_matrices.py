@@ -25,11 +25,10 @@ def products(layers: list[PauliTerms], stages: Stages, dim: int, times: Array, s
     return identity + power_minus_one(change, steps)
 
 
-def response(probe: Probe, unitaries: Array) -> tuple[Array, Array]:
-    """The eigensystem of what a probe measures, given one coupling's unitary at each position."""
+def effect(probe: Probe, unitaries: Array) -> Array:
+    """The operator that a probe measures, given one coupling's unitary at each position."""
     branches = probe.start[:, None, None] * unitaries
     for turn in probe.turns:
         branches = unitaries @ np.tensordot(turn, branches, axes=1)
     passed = np.tensordot(probe.effect, branches, axes=1)
-    values, vectors = np.linalg.eigh(np.tensordot(branches.conj(), passed, axes=([0, 1], [0, 1])))
-    return values, vectors
+    return np.tensordot(branches.conj(), passed, axes=([0, 1], [0, 1]))

@@ -126,8 +126,8 @@ class _ProbeMeasurement(Measurement):
             return self
         return _ProbeMeasurement(self._request, self.protocol, self._probe, coupling)
 
-    def _response(self) -> tuple[Array, Array]:
-        return self._coupling.response(self._probe)
+    def build_effect(self) -> Array:
+        return self._coupling.effect(self._probe)
 
     def identity(self) -> Iterator[Any]:
         request = self._request

@@ -14,6 +14,7 @@ from fdml_pl.circuits.template import Gate, Wires
 from fdml_pl.circuits.unitary import CheckedUnitary
 from fdml_pl.errors import InputError
 from fdml_pl.operators import Array, Operator
+from fdml_pl.thermal.measurement import with_eigenvalues
 from fdml_pl.thermal.occupation import occupation
 
 _ROUND_OFF = 1e-13
@@ -72,8 +73,8 @@ class _Dilated(Measurement):
     def gates(self, wires: Wires) -> list[Gate]:
         return weak_readout(self._probabilities, self._vectors, wires[1:], wires[0])
 
-    def _response(self) -> tuple[Array, Array]:
-        return self._probabilities, self._vectors
+    def build_effect(self) -> Array:
+        return with_eigenvalues(self._vectors, self._probabilities)
 
     def identity(self) -> Iterator[Any]:
         yield from (self._probabilities, self._vectors)

@@ -1,23 +1,15 @@
-"""Opening what people save: the one place that decides on encodings and line ends."""
+"""Opening what people save: ordinary files within a size, with errors that name them."""
 
-import codecs
-import difflib
 import io
 import stat
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from fdml_pl.errors import InputError
+from fdml_pl.text import decoded, suggestion
 from fdml_pl.thermal.memory import require_memory
 
-_MARKS = {  # UTF-32 comes first, since its mark starts like that of UTF-16
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _BINARY = {
     b"PK\x03\x04": "a workbook or another zip archive",
     b"\xd0\xcf\x11\xe0": "a workbook",
@@ -35,13 +27,6 @@ def refusal(path: Path, line: int | None, cause: object) -> InputError:
     return InputError(f"{path}, line {line}: {cause}" if line else f"{path}: {cause}")
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known word, if any is near."""
-    folded = {name.lower(): name for name in known}
-    nearest = difflib.get_close_matches(word[:100].lower(), folded, n=1, cutoff=0.5)
-    return f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
-
-
 @contextmanager
 def opened(path: Path) -> Iterator[io.BufferedReader]:
     """An ordinary file, open for reading bytes."""
@@ -55,17 +40,6 @@ def opened(path: Path) -> Iterator[io.BufferedReader]:
         raise InputError(f"{path} can't be read: {getattr(error, 'strerror', error)}.") from error
     with file:
         yield file
-
-
-def decoded(stream: Any) -> io.TextIOWrapper:
-    """The text of a binary stream that can ``peek``, with every line ending in a line feed."""
-    start = stream.peek(4)[:4]
-    marked = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
-    zeros = [byte == 0 for byte in start[:2]]
-    unmarked = "utf-16-be" if zeros == [True, False] else "utf-8-sig"
-    unmarked = "utf-16-le" if zeros == [False, True] else unmarked
-    # Numbers and keys are ASCII, so a legacy code page can only garble titles and comments.
-    return io.TextIOWrapper(stream, encoding=marked or unmarked, errors="replace")
 
 
 def plain(text: str) -> str:

@@ -1,0 +1,57 @@
+"""Sums of a few pure or low-rank states, which are diagonalised within those states' span."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from fdml_pl.operators.base import Array, Operator, State
+from fdml_pl.operators.sums import WeightedSum
+
+
+class Span:
+    """Operators that a run sums with new weights at every step. Nothing is evaluated early."""
+
+    def __init__(self, operators: Sequence[Operator]) -> None:
+        self.operators = tuple(operators)
+
+    def sum(self, weights: Sequence[float]) -> WeightedSum:
+        """Σ w_k O_k."""
+        return _SumInSpan(self, weights)
+
+    @cached_property
+    def restriction(self) -> tuple[Array, Array] | None:
+        """A basis, and the operators in it along the last axis, if that halves the dimension."""
+        whole = WeightedSum((1.0, operator) for operator in self.operators)
+        factors: dict[Operator, Array] = {}
+        rank = 0
+        for _, part in whole.terms:
+            if part.sample_only or not isinstance(part, State):
+                return None
+            factors[part] = part.factor()
+            rank += factors[part].shape[1]
+            if 2 * rank > whole.dim:
+                return None
+        basis = np.linalg.qr(np.hstack(list(factors.values())))[0]
+        restricted = np.zeros((rank, rank, len(self.operators)), basis.dtype)
+        for index, operator in enumerate(self.operators):
+            for weight, part in WeightedSum([(1.0, operator)]).terms:
+                factor = basis.conj().T @ factors[part]
+                restricted[..., index] += weight * factor @ factor.conj().T
+        return basis, restricted
+
+
+class _SumInSpan(WeightedSum):
+    def __init__(self, span: Span, weights: Sequence[float]) -> None:
+        super().__init__(zip(weights, span.operators, strict=True))
+        self._span, self._weights = span, weights
+        self._support: tuple[Array, Array] | None = None
+
+    def support(self) -> tuple[Array, Array]:
+        if self._span.restriction is None:
+            return super().support()
+        if self._support is None:
+            basis, restricted = self._span.restriction
+            values, vectors = np.linalg.eigh(restricted @ self._weights)
+            self._support = values, basis.dot(vectors)
+        return self._support
