@@ -26,8 +26,8 @@ _SET_ELSEWHERE = {
 def read_profile(path: Path) -> Profile:
     """The profile in a file, named after the file."""
     try:
-        with path.open("rb") as file:
-            return _profile(path.stem, tomllib.loads(decoded(file).read()))
+        with path.open("rb") as file, decoded(file) as text:
+            return _profile(path.stem, tomllib.loads(text.read()))
     except OSError as error:
         raise InputError(f"device: can't read the profile {path}: {error.strerror}.") from error
     except tomllib.TOMLDecodeError as error:

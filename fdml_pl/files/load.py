@@ -36,8 +36,8 @@ def load(path: PathLike) -> Problem:
 
 
 def _is_toml(file: Path) -> bool:
-    with opened(file) as stream:
-        start = decoded(stream).read(2**16)
+    with opened(file) as stream, decoded(stream) as text:
+        start = text.read(2**16)
     if start.startswith('{"format": "fdml'):
         raise InputError(f"{file} is a saved result or checkpoint, not a problem file.")
     if file.suffix.lower() in (".csv", ".npy"):

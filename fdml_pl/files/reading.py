@@ -60,7 +60,8 @@ def read_text(path: Path, most_bytes: int, remedy: str) -> str:
                 f"{most_bytes // 2**20} MiB. {remedy}"
             )
         require_memory(_BYTES_A_CHARACTER * size, f"Reading {path}", remedy)
-        text = plain(decoded(file).read(most_bytes)).rstrip("\0")
+        with decoded(file) as stream:
+            text = plain(stream.read(most_bytes)).rstrip("\0")
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Save it as text, in UTF-8.")
     return text

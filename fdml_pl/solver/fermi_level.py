@@ -17,6 +17,7 @@ from fdml_pl.solver.program import Program
 from fdml_pl.solver.smoothing import Fermions
 from fdml_pl.solver.solution import Step
 from fdml_pl.solver.stacks import EPS, DenseStack, as_real
+from fdml_pl.thermal.occupation import occupation
 
 _LEAST_SIZE, _MOST_CONSTRAINTS = 12, 24
 _STEPS, _PIVOTS = 12, 8
@@ -29,13 +30,15 @@ def short_cut(bracket: Bracket, mu: Array | None = None) -> Point | None:
     if bracket.coldest or not (stack := _single_block(program)):
         return None
     energy, levels = program.energy, np.arange(stack.size)
+    temperature = energy if mu is None else 0.0  # a neighbour's optimum is cold already
     if mu is None:  # the optimum of a high temperature, where M = 1/2 − A/4T
         excess = program.q - stack.diagonals().sum(axis=1) / 2
         mu = np.linalg.solve(program.gram, stack.traces(stack.cost) + 2 * energy * excess)
-    mu, filling, temperature, lengths = program.project(mu), None, energy, [math.inf] * 2
+    mu, filling, lengths = program.project(mu), None, [math.inf] * 2
     for _ in range(_STEPS):
         (energies,), modes, _ = stack.spectrum(mu)
-        filling = float((energies < 0).sum()) if filling is None else filling
+        if filling is None:  # a mode at the Fermi level counts as half filled
+            filling = float(occupation(energies, 1e-5 * energy).sum())
         level = min(int(filling), stack.size - 1)
         means, couplings = stack.across(modes, level)
         occupations = np.minimum(np.maximum(filling - levels, 0.0), 1.0)
@@ -51,9 +54,10 @@ def short_cut(bracket: Bracket, mu: Array | None = None) -> Point | None:
         value = float(constant - mu @ gradient + energies @ occupations)
         lower = float(constant + energies @ (energies < 0))
         residual = float(np.abs(program.project(gradient)).max())
+        final = max(bracket.target(lower) / 4, 1e-12 * energy)
+        temperature = temperature or final
         bracket.history.append(Step(temperature, value, lower, residual))
 
-        final = max(bracket.target(lower) / 4, 1e-12 * energy)
         temperature = min(temperature, max(final, 1e-3 * energy * min(lengths[-1], 1) ** 4))
         if not (found := _step(program, mu, energies, means, curvature, temperature)):
             return None
