@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from fdml_pl.errors import InputError
+from fdml_pl.hybrid.adaptive_shots import AdaptiveShots, next_shots
 from fdml_pl.hybrid.annealing import Annealing
-from fdml_pl.hybrid.averaging import Tail, free_part
+from fdml_pl.hybrid.averaging import Tail
 from fdml_pl.hybrid.checkpoint import described
 from fdml_pl.hybrid.estimator import Estimator
 from fdml_pl.hybrid.loop import Task
 from fdml_pl.hybrid.objective import DualObjective, dual_of
 from fdml_pl.hybrid.run import Iterate
-from fdml_pl.hybrid.schedules import AdaptiveShots, Schedule, scheduled
+from fdml_pl.hybrid.schedules import Schedule, scheduled
 from fdml_pl.operators import Array
 from fdml_pl.operators.checks import positive, real_vector, whole_number
 from fdml_pl.problems import Problem
@@ -76,14 +77,11 @@ class Ascent(Task[Iterate]):
             self.dual.temperature = self._annealing.temperature(step, point, previous)
         else:
             self.dual.temperature = self._scheduled_temperature(step)
-        if not isinstance(self._shots, AdaptiveShots):
-            self.dual.shots = self.planned_shots(step)
-        elif last is None or last.shots_per_state is None:
-            self.dual.shots = self._shots.start
+        if isinstance(self._shots, AdaptiveShots):
+            is_inequality = self.dual.problem.is_inequality
+            self.dual.shots = next_shots(self._shots, history, point, is_inequality)
         else:
-            signal = free_part(last.gradient, point, self.dual.problem.is_inequality)
-            norms = math.hypot(*signal), math.hypot(*last.stderr)
-            self.dual.shots = self._shots.after(last.shots_per_state, *norms)
+            self.dual.shots = self.planned_shots(step)
 
     def record(self, point: Array, **common: Any) -> Iterate:
         dual = self.dual

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from fdml_pl.errors import AccuracyWarning, NotConverged
+from fdml_pl.hybrid.adaptive_shots import AdaptiveShots
 from fdml_pl.hybrid.estimator import Estimator
 from fdml_pl.hybrid.learn import learn
 from fdml_pl.hybrid.run import Run
-from fdml_pl.hybrid.schedules import AdaptiveShots
 from fdml_pl.problems import Problem
 from fdml_pl.solver import solve
 from fdml_pl.thermal import dual_energy, dual_gradient

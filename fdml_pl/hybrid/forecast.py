@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from fdml_pl.backends.backend import Cost
+from fdml_pl.hybrid.adaptive_shots import AdaptiveShots
 from fdml_pl.hybrid.ascent import Ascent
 from fdml_pl.hybrid.dual import size_of
 from fdml_pl.hybrid.estimator import Estimator
 from fdml_pl.hybrid.loop import is_second_order
-from fdml_pl.hybrid.schedules import AdaptiveShots, Schedule
+from fdml_pl.hybrid.schedules import Schedule
 from fdml_pl.operators.checks import real_vector
 from fdml_pl.problems import Problem
 

@@ -9,6 +9,7 @@ import numpy as np
 import pennylane as qp
 
 from fdml_pl.errors import warn
+from fdml_pl.hybrid.adaptive_shots import AdaptiveShots
 from fdml_pl.hybrid.ascent import Ascent
 from fdml_pl.hybrid.averaging import Tail
 from fdml_pl.hybrid.dual import Dual, size_of
@@ -16,7 +17,7 @@ from fdml_pl.hybrid.estimate import Estimate
 from fdml_pl.hybrid.estimator import Estimator
 from fdml_pl.hybrid.loop import Loop
 from fdml_pl.hybrid.run import Iterate, Run, run_content, run_from_content
-from fdml_pl.hybrid.schedules import AdaptiveShots, Schedule
+from fdml_pl.hybrid.schedules import Schedule
 from fdml_pl.operators import Array
 from fdml_pl.problems import Problem
 

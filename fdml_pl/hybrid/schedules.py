@@ -1,10 +1,8 @@
 """Settings that change from step to step."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from fdml_pl.errors import InputError
 from fdml_pl.operators.checks import positive, real_number, whole_number
 
 #: A constant, or a function of the step, which counts from 0.
@@ -58,29 +56,3 @@ class PowerSchedule:
 
     def __call__(self, step: int) -> float:
         return self.start * (step + 1) ** self.exponent
-
-
-@dataclass(frozen=True)
-class AdaptiveShots:
-    """Few shots while the gradient is plain to see, and more as it sinks into its noise.
-
-    Args:
-        start: the shots for each state at the first step.
-        most: their ceiling.
-        growth: the factor by which they grow after a step whose gradient was within two standard
-            errors of 0.
-    """
-
-    start: int = 10
-    most: int = 10_000
-    growth: float = 1.04
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "start", whole_number(self.start, "start"))
-        object.__setattr__(self, "most", whole_number(self.most, "most", least=self.start))
-        if real_number(self.growth, "growth") <= 1:
-            raise InputError(f"growth must be above 1, not {self.growth}.")
-
-    def after(self, shots: int, signal: float, noise: float) -> int:
-        """The shots that follow a step with this norm of the gradient, and of its error."""
-        return min(math.ceil(shots * self.growth), self.most) if signal < 2 * noise else shots

@@ -149,9 +149,12 @@ def test_schedules_are_followed_and_recorded():
 
 
 def test_adaptive_shots_grow_once_the_gradient_is_noise():
-    run = fd.learn(small_test(), fast(), 0.1, steps=100, shots=fd.AdaptiveShots(30, 900, 1.1))
+    run = fd.learn(small_test(), fast(), 0.1, steps=200, shots=fd.AdaptiveShots(30, 900, 1.1))
     counts = [step.shots_per_state for step in run.history]
-    assert counts[:4] == [30] * 4 and counts == sorted(counts) and counts[-1] == 900
+    assert counts[:20] == [30] * 20 and counts == sorted(counts) and counts[-1] == 900
+    with pytest.warns(fd.AccuracyWarning, match="not converged"):
+        far = fd.learn(small_test(), fast(), 0.1, stepsize=1e-5, shots=fd.AdaptiveShots(4))
+    assert far.history[-1].shots_per_state == 4
 
 
 def test_the_stopping_rule_keeps_its_promise():
