@@ -18,7 +18,6 @@ from fdml_pl.solver.stacks import EPS, DenseStack, Stack, adjoint, assemble, dia
 from fdml_pl.thermal.memory import memory_limit
 
 _ROUND_OFF = 32 * EPS
-_STAND_IN = 1e8  # for an infinite multiplier: it errs by 1e-8, and so does its round-off
 _FROZEN = 15.0  # T from the Fermi level, where a mode of the most mixed M counts as fixed
 
 
@@ -95,6 +94,7 @@ class Face:
         systems = [diagonalise(stack.combine(direction)) for stack in whole.stacks]
         zero = _ROUND_OFF * max(_largest(stack, np.abs(direction)) for stack in whole.stacks)
         self._gap = min(np.abs(v[np.abs(v) > zero]).min(initial=np.inf) for v, _ in systems)
+        self._systems = [(levels * (np.abs(levels) > zero), modes) for levels, modes in systems]
         self._filled = [assemble(modes, 1.0 * (levels > zero)) for levels, modes in systems]
         self._parts = [
             (number, *part)
@@ -106,10 +106,10 @@ class Face:
         stacks = [stack for *_, stack in self._parts]
         q = whole.q - whole.traces(self._filled)
         noise = 4 * _ROUND_OFF * (np.abs(whole.q) + whole.sizes)
-        is_settled = Program(stacks, q, whole.is_inequality).sizes <= noise
+        self._is_settled = Program(stacks, q, whole.is_inequality).sizes <= noise
         if any(filled.any() for filled in self._filled):
             q[np.abs(q) <= noise] = 0.0
-        stacks = [stack.without(is_settled) for stack in stacks]
+        stacks = [stack.without(self._is_settled) for stack in stacks]
         offset = whole.offset + whole.cost(self._filled)
         self.program = Program(stacks, q, whole.is_inequality, offset)
 
@@ -123,18 +123,33 @@ class Face:
         blocks = [filled.copy() for filled in self._filled]
         for (number, members, basis, _), M in zip(self._parts, outcome.blocks, strict=True):
             blocks[number][members] += basis @ M @ adjoint(basis)
-        whole = self._whole
-        size = max(s.cost_norms.max() + _largest(s, np.abs(outcome.mu)) for s in whole.stacks)
-        push = _STAND_IN * (size + outcome.temperature) / self._gap * self._direction
-        round_off = 4 * EPS * whole.scale
+        round_off = 4 * EPS * self._whole.scale
         return replace(
             outcome,
             lower=outcome.lower - round_off,
             upper=outcome.upper + round_off,
-            mu=outcome.mu + push,
-            proof=outcome.proof + push,
+            mu=self._pushed(outcome.mu, outcome.temperature),
+            proof=self._pushed(outcome.proof, 0.0),
             blocks=blocks,
         )
+
+    def _pushed(self, mu: Array, temperature: float) -> Array:
+        """μ + t·y, with a finite t in place of the infinite one.
+
+        It has to freeze the fixed modes. Beyond that, A's coupling of them to the others costs the
+        dual loss/t, and round-off costs it in proportion to t, so the two are balanced.
+        """
+        mu = mu * ~self._is_settled  # a warm start may have left its own stand-in there
+        size = top = loss = 0.0
+        for stack, (levels, modes) in zip(self._whole.stacks, self._systems, strict=True):
+            A = adjoint(modes) @ (stack.cost - stack.combine(mu)) @ modes
+            is_across = np.sign(levels)[:, :, None] > np.sign(levels)[:, None, :]
+            distances = (levels[:, :, None] - levels[:, None, :])[is_across]
+            loss += float((np.abs(A[is_across]) ** 2 / distances).sum())
+            size = max(size, float(np.linalg.norm(A, axis=(1, 2)).max()))
+            top = max(top, _largest(stack, np.abs(self._direction)))
+        freezing = 2 * (size + _FROZEN * temperature) / self._gap
+        return mu + max(freezing, np.sqrt(loss / (EPS * top))) * self._direction
 
 
 def _largest(stack: Stack, direction: Array) -> float:

@@ -15,6 +15,7 @@ from tests.helpers import (
     projector,
     random_hermitian,
     random_ket,
+    random_state,
 )
 from tests.solver.checks import assert_thermal, solved
 
@@ -119,3 +120,13 @@ def test_scaling_changes_only_the_units(scale):
     np.testing.assert_allclose(stretched.mu * [1, scale, 1], plain.mu, atol=1e-6)
     for other in (costly, stretched):
         np.testing.assert_allclose(other.matrix(), plain.matrix(), atol=1e-6)
+
+
+@pytest.mark.parametrize("rank", [1, 5, 12])
+def test_a_boundary_has_multipliers_that_prove_it_from_any_start(rank):
+    rng = np.random.default_rng(rank)
+    nulls = [random_state(rng, 12, rank), random_state(rng, 12)]
+    problem, solution = fd.composite_test(nulls, random_state(rng, 12), [0, 0.3]), None
+    for _ in range(3):
+        solution = fd.solve(problem, start=solution)
+        assert fd.dual(problem, solution.certificate()) == pytest.approx(solution.value, abs=2e-7)
