@@ -7,24 +7,49 @@ import numpy as np
 
 from fdml_pl.operators import Array
 from fdml_pl.problems import Problem
+from fdml_pl.solver.bracket import Bracket
 from fdml_pl.solver.outcome import Outcome
+from fdml_pl.solver.point import Point
 from fdml_pl.solver.stacks import EPS
 from fdml_pl.solver.structure.blocks import terms_of
 from fdml_pl.solver.structure.span import single_copies
 
 _FEWEST_DIGITS = 1e-4  # the relative width of bounds that round-off may excuse
+_PATIENCE = 3  # swamped iterates; one alone may be a cooling step that overshot
+
+
+class DigitsBracket(Bracket):
+    """The bracket of a positive optimum. It gives up once round-off has swamped that."""
+
+    _swamped = 0
+
+    def visit(self, point: Point) -> None:
+        super().visit(point)
+        noise, value = point.spectrum.round_off, max(point.measurement.value, self.lower)
+        self._swamped += point.heat < 10 * noise and 10 * _FEWEST_DIGITS * value < noise
+        # Multipliers well above the noise accept the nulls too often, and so give an upper bound.
+        for margin in (1e4, 1e8, 1e12) if self._swamped >= _PATIENCE else ():
+            if self.upper == math.inf:
+                generous = point.moved(np.full(len(point.mu), margin * noise))
+                self.offer(generous.measurement, generous)
+
+    @property
+    def is_finished(self) -> bool:
+        return self._swamped >= _PATIENCE or super().is_finished
+
+
+def has_positive_error(problem: Problem) -> bool:
+    """Whether this is a test on several copies whose error, however small, can't be 0."""
+    factors, copies = _one_copy(problem)
+    return copies > 1 and _overlap(factors) > 4 * EPS and not _may_vanish(problem, factors[0])
 
 
 def checked_digits(problem: Problem, outcome: Outcome, tol: float) -> Outcome:
-    """The outcome, unless it is a positive error of many copies that round-off has swamped."""
-    found = single_copies([problem.H, *problem.Q])
-    if not found or found[1] == 1 or outcome.width <= tol * abs(outcome.value):
+    """The outcome of such a test, unless round-off has swamped its error."""
+    if outcome.width <= tol * abs(outcome.value):
         return outcome
-    singles, copies = found
-    factors = [state.factor() for state in singles.values()]
-    overlap = max(np.linalg.norm(factors[0].conj().T @ other) for other in factors[1:] or factors)
-    if overlap <= 4 * EPS or _may_vanish(problem, factors[0]):
-        return outcome
+    factors, copies = _one_copy(problem)
+    overlap = _overlap(factors)
     if [factor.shape[1] for factor in factors] == [1, 1]:
         exact = _two_pure_states(problem, overlap ** (2 * copies))
         spread = 8 * EPS * copies / overlap
@@ -34,6 +59,17 @@ def checked_digits(problem: Problem, outcome: Outcome, tol: float) -> Outcome:
     if outcome.width <= max(tol, _FEWEST_DIGITS) * abs(outcome.value):
         return outcome
     return replace(outcome, status="unfinished", value=math.nan, lower=max(outcome.lower, 0.0))
+
+
+def _one_copy(problem: Problem) -> tuple[list[Array], int]:
+    """The factors of the states, the alternative first, if there are several copies of each."""
+    singles, copies = single_copies([problem.H, *problem.Q]) or ({}, 1)
+    return [state.factor() for state in singles.values() if copies > 1], copies
+
+
+def _overlap(factors: list[Array]) -> float:
+    first, *others = factors
+    return max(float(np.linalg.norm(first.conj().T @ other)) for other in others or factors)
 
 
 def _may_vanish(problem: Problem, alternative: Array) -> bool:

@@ -14,7 +14,7 @@ from fdml_pl.problems import SDP, Discrimination
 from fdml_pl.problems.problem import Problem, as_problem
 from fdml_pl.solver.bracket import Bracket, ThermalBracket
 from fdml_pl.solver.cone import optimise_cone
-from fdml_pl.solver.digits import checked_digits
+from fdml_pl.solver.digits import DigitsBracket, checked_digits, has_positive_error
 from fdml_pl.solver.gradient import ascend
 from fdml_pl.solver.layouts import numbered
 from fdml_pl.solver.optimise import Attempt, Goal, boldly, cooling, optimise, resuming
@@ -109,8 +109,10 @@ def _solve_measurement(
     is_inside = [
         isinstance(Q, State) and 0 < q < 1 for Q, q in zip(problem.Q, problem.q, strict=True)
     ]
-    outcome = optimise(program, _goal(tol, temperature), attempts, ~np.array(is_inside, bool))
-    if temperature is None and outcome.status != "infeasible":
+    may_sink = temperature is None and has_positive_error(problem)
+    goal = partial(DigitsBracket, tol=tol) if may_sink else _goal(tol, temperature)
+    outcome = optimise(program, goal, attempts, ~np.array(is_inside, bool))
+    if may_sink and outcome.status != "infeasible":
         outcome = checked_digits(problem, outcome, tol)
     return _solution(outcome, program, "measurement", problem.dim, layout)
 
@@ -185,8 +187,8 @@ def _explanation(solution: Solution, tol: float, method: str) -> str:
     bounds = f"between {solution.lower:.9g} and {solution.upper:.9g}"
     if math.isnan(solution.value):
         return (
-            f"The error probability lies {bounds}, and is too small for double precision to tell "
-            "its digits. Use fewer copies."
+            "The error probability is too small for double precision to tell its digits, and is "
+            f"known only to lie {bounds}. Use fewer copies."
         )
     remedy = "method='newton'" if method == "gradient" else "rescaling the problem's variables"
     return (

@@ -71,6 +71,7 @@ def test_sure_acceptance_of_a_full_rank_state_accepts_everything():
     [
         fd.symmetric_test(bloch(0, 0, 0.99), bloch(0.1, 0, -0.98), copies=30),
         fd.asymmetric_test(bloch(0, 0, 0.99), bloch(0.1, 0, -0.98), 0.1, copies=30),
+        fd.composite_test([bloch(0, 0, 0.99), bloch(0, 0.3, 0.9)], bloch(0.1, 0, -0.98), 0.1, 50),
         fd.symmetric_test(ZERO, PLUS, copies=5000),
     ],
 )
@@ -80,6 +81,7 @@ def test_an_error_below_round_off_is_refused(problem):
     solution = caught.value.solution
     assert math.isnan(solution.value)
     assert 0 <= solution.lower <= solution.upper < 1e-12
+    assert len(solution.history) < 30  # it gives up once the digits are gone
 
 
 @pytest.mark.parametrize("copies", [1, 3, 6, 50, 300])
