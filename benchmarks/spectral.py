@@ -28,7 +28,7 @@ def learning():
     def on(device):
         return lambda: fd.learn(problem, fd.Estimator(device, fd.Register(6), seed=0), 0.05)
 
-    spectral, lightning = median_seconds([on("fdml.spectral"), on("lightning.qubit")], 5)
+    spectral, lightning = median_seconds([on("fdml.spectral"), on("lightning.qubit")], 9)
     print("200 steps of learn: 4 data qubits, 4 pure nulls, Register(6), 1,000 shots.\n")
     print("| fdml.spectral | lightning.qubit | Ratio |\n|---|---|---|")
     print(f"| {spectral:.3f} s | {lightning:.2f} s | {lightning / spectral:.0f}× |\n")

@@ -8,7 +8,7 @@ from fdml_pl.circuits.evolutions import default_evolution
 from fdml_pl.hybrid.engine import Engine, Plan, Quantity
 from fdml_pl.hybrid.estimate import Estimate
 from fdml_pl.hybrid.hessian import Hessian
-from fdml_pl.hybrid.traces import Expectations, Traces
+from fdml_pl.hybrid.traces import Expectations, Rows, Traces
 from fdml_pl.operators import Array, Operator
 from fdml_pl.operators.span import Span
 from fdml_pl.problems import Problem
@@ -33,7 +33,6 @@ class Dual:
         #: Whether a circuit that misses the accuracy still has to be reported.
         self.should_warn = True
         self._span = Span([problem.H, *problem.Q])
-        self._negation = -np.eye(len(problem.q))
         self._unused_gradient_at: tuple[bytes, float] | None = None
 
     @cached_property
@@ -50,6 +49,10 @@ class Dual:
     def _with_cost(self) -> Traces:
         return Traces([*self.problem.Q, self.problem.H], self.engine.backend)
 
+    @cached_property
+    def _gradient_rows(self) -> Rows:
+        return Rows(self.traces, self.problem.q, -1.0)
+
     def plan(self, mu: Array) -> Plan:
         """The thermal measurement that ``mu`` stands for."""
         A = self._span.sum([1.0, *(-mu).tolist()])  # mu is checked already
@@ -64,7 +67,7 @@ class Dual:
         mixing = np.vstack([np.diag(np.append(-np.ones(len(mu)), 1.0)), np.append(-mu, 1.0)])
         constants = np.append(problem.q, [problem.offset, problem.offset + mu @ problem.q])
         shares = traces.allocate(shots, self.engine.by_variance)
-        return Expectations(traces, plan.measurement, shares, constants, mixing)
+        return Expectations(traces, plan.measurement, shares, Rows(traces, constants, mixing))
 
     def step(self, mu: Array, plan: Plan, rng: np.random.Generator | None) -> list[Quantity]:
         """The gradient and, given a generator for its times, the Hessian."""
@@ -72,9 +75,7 @@ class Dual:
             first = self.summary(mu, plan, self.shots)
         else:
             shares = self.traces.allocate(self.shots, self.engine.by_variance)
-            first = Expectations(
-                self.traces, plan.measurement, shares, self.problem.q, self._negation
-            )
+            first = Expectations(self.traces, plan.measurement, shares, self._gradient_rows)
         if rng is None:
             return [first]
         return [first, Hessian(self.problem, self.engine, plan, self.shots, None, rng)]

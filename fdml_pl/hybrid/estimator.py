@@ -13,7 +13,7 @@ from fdml_pl.errors import InputError
 from fdml_pl.hybrid.engine import Engine, Plan
 from fdml_pl.hybrid.estimate import Estimate
 from fdml_pl.hybrid.hessian import Hessian
-from fdml_pl.hybrid.traces import Expectations, Traces
+from fdml_pl.hybrid.traces import Expectations, Rows, Traces
 from fdml_pl.operators import Operator, as_operators, as_state
 from fdml_pl.operators.checks import whole_number
 from fdml_pl.operators.wired import is_wired
@@ -131,7 +131,7 @@ class Estimator:
             self._last_traces = problem, Traces(plain.Q, engine.backend)
         traces = self._last_traces[1]
         shots = traces.allocate(engine.shots, engine.by_variance)
-        gradient = Expectations(traces, plan.measurement, shots, plain.q, -np.eye(len(plain.q)))
+        gradient = Expectations(traces, plan.measurement, shots, Rows(traces, plain.q, -1.0))
         return engine.run(plan, gradient)[0]
 
     def hessian(

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -65,20 +66,26 @@ class Traces:
         return share_out(shots * self._count, weights).tolist() if self.states else []
 
 
+class Rows:
+    """``constants + mixing @ Tr[O M]``, as weights on the states. A run keeps it between steps."""
+
+    def __init__(self, traces: Traces, constants: Array | float = 0.0, mixing: Any = 1.0) -> None:
+        self.constants, self.weights = constants, np.dot(mixing, traces.weights)
+        self.squares, self.norms = self.weights**2, np.abs(self.weights).sum(axis=1)
+
+
 class Expectations:
-    """The quantity ``constants + mixing @ Tr[O M]``, with an entry for each row of ``mixing``."""
+    """The quantity that ``rows`` describes; by default, Tr[O M] for each operator."""
 
     def __init__(
         self,
         traces: Traces,
         measurement: Measurement,
         shots: Sequence[int | None],
-        constants: Array | float = 0.0,
-        mixing: Array | None = None,
+        rows: Rows | None = None,
     ) -> None:
         series, self._bias = measurement.series()
-        self._traces, self._shots, self._constants = traces, shots, constants
-        self._weights = traces.weights if mixing is None else mixing.dot(traces.weights)
+        self._traces, self._shots, self._rows = traces, shots, rows or Rows(traces)
         self._series = [weight for weight, _ in series]
         self.circuits = [
             Circuit(readout, (state,), OUTCOME_M, count)
@@ -88,13 +95,15 @@ class Expectations:
 
     def read(self, scores: Scores) -> tuple[Array, Array, Array]:
         """The values, their standard errors and their biases."""
-        weights = self._weights
+        rows = self._rows
+        weights, squares = rows.weights, rows.squares
         if len(self._series) > 1:
             weights = np.hstack([weight * weights for weight in self._series])
-        variances = (weights * weights).dot(scores.variances)
+            squares = weights**2
+        variances = squares.dot(scores.variances)
         if scores.shared.size:
             variances += np.square(weights @ scores.shared).sum(axis=1)
         if self._shots and self._shots[0]:
             self._traces.one_shot_variances = scores.variances[: len(self._shots)] * self._shots
-        bias = self._bias * np.abs(self._weights).sum(axis=1)
-        return self._constants + weights.dot(scores.means), np.sqrt(variances), bias
+        values = rows.constants + weights.dot(scores.means)
+        return values, np.sqrt(variances), self._bias * rows.norms

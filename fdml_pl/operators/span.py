@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 
 from fdml_pl.operators.base import Array, Operator, State
 from fdml_pl.operators.sums import WeightedSum
@@ -14,6 +15,7 @@ class Span:
 
     def __init__(self, operators: Sequence[Operator]) -> None:
         self.operators = tuple(operators)
+        self.whole = WeightedSum((1.0, operator) for operator in operators)
 
     def sum(self, weights: Sequence[float]) -> WeightedSum:
         """Σ w_k O_k."""
@@ -22,15 +24,14 @@ class Span:
     @cached_property
     def restriction(self) -> tuple[Array, Array] | None:
         """A basis, and the operators in it along the last axis, if that halves the dimension."""
-        whole = WeightedSum((1.0, operator) for operator in self.operators)
         factors: dict[Operator, Array] = {}
         rank = 0
-        for _, part in whole.terms:
+        for _, part in self.whole.terms:
             if part.sample_only or not isinstance(part, State):
                 return None
             factors[part] = part.factor()
             rank += factors[part].shape[1]
-            if 2 * rank > whole.dim:
+            if 2 * rank > self.whole.dim:
                 return None
         basis = np.linalg.qr(np.hstack(list(factors.values())))[0]
         restricted = np.zeros((rank, rank, len(self.operators)), basis.dtype)
@@ -43,15 +44,24 @@ class Span:
 
 class _SumInSpan(WeightedSum):
     def __init__(self, span: Span, weights: Sequence[float]) -> None:
-        super().__init__(zip(weights, span.operators, strict=True))
         self._span, self._weights = span, weights
+        self.dim, self.sample_only = span.whole.dim, span.whole.sample_only
         self._support: tuple[Array, Array] | None = None
 
+    @cached_property
+    def terms(self) -> tuple[tuple[float, Operator], ...]:  # type: ignore[override]
+        return WeightedSum(zip(self._weights, self._span.operators, strict=True)).terms
+
     def support(self) -> tuple[Array, Array]:
-        if self._span.restriction is None:
-            return super().support()
         if self._support is None:
-            basis, restricted = self._span.restriction
-            values, vectors = np.linalg.eigh(restricted @ self._weights)
-            self._support = values, basis.dot(vectors)
+            self._support = self._restricted() or self.eigensystem
         return self._support
+
+    def _restricted(self) -> tuple[Array, Array] | None:
+        if self._span.restriction is None:
+            return None
+        basis, restricted = self._span.restriction
+        # NumPy's wrapper would take longer than so small a matrix does.
+        diagonalise = lapack.zheevd if basis.dtype.kind == "c" else lapack.dsyevd
+        values, vectors, has_failed = diagonalise(restricted.dot(self._weights))
+        return None if has_failed else (values, basis.dot(vectors))

@@ -36,18 +36,21 @@ def test_it_equals_the_gates(protocol, evolution):
 
 @pytest.mark.usefixtures("closed_form_only")
 @pytest.mark.parametrize("protocol", COARSE[:-1], ids=repr)
-def test_states_of_low_rank_are_diagonalised_in_their_span(protocol, monkeypatch):
+@pytest.mark.parametrize("is_real", [False, True])
+def test_states_of_low_rank_are_diagonalised_in_their_span(protocol, is_real, monkeypatch):
     rng = np.random.default_rng(2)
     ket, other = random_ket(rng, 13), random_ket(rng, 13)
-    signed = fd.Combination([0.8, -0.3], [random_state(rng, 13, 2), 1j * ket])  # ket comes twice
+    mixed = random_state(rng, 13, 2)
+    if is_real:
+        ket, other, mixed = np.abs(ket), np.abs(other), np.diag([0.4, 0.6] + [0] * 11)
+    signed = fd.Combination([0.8, -0.3], [mixed, -ket])  # ket comes twice
     problem = fd.Problem(other, equal=[(signed, 0.2)], at_most=[(ket, 0.4)])
     gates, spectral = (
         fd.DualObjective(problem, one, 0.2) for one in on_both("lightning.qubit", protocol)
     )
-    expected, sizes, eigh = gates.grad_fn([0.9, 0.4]), [], np.linalg.eigh
-    monkeypatch.setattr(np.linalg, "eigh", lambda A: sizes.append(len(A)) or eigh(A))
+    expected = gates.grad_fn([0.9, 0.4])
+    monkeypatch.setattr(np.linalg, "eigh", None)  # which the whole matrix would take
     assert spectral.grad_fn([0.9, 0.4]) == pytest.approx(expected, abs=1e-10)
-    assert sizes == [5]
 
 
 @pytest.mark.usefixtures("closed_form_only")
