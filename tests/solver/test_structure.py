@@ -149,3 +149,10 @@ def test_pauli_sums_split_into_their_symmetry_sectors():
 def test_too_large_a_problem_is_refused(problem):
     with pytest.raises(fd.InputError, match=r"needs about .* GB of memory, but the limit is"):
         fd.solve(problem)
+
+
+def test_the_multiplier_of_sure_acceptance_is_that_of_the_copies():
+    problem = fd.composite_test([RHO, NULLS[1]], SIGMA, [0, 0.1], copies=4)
+    solution = fd.solve(problem)
+    assert fd.dual(problem, solution.certificate()) == pytest.approx(1)
+    assert_thermal(problem, solution)

@@ -1,5 +1,6 @@
 """From a problem to the smallest program that stands for it."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,6 +20,8 @@ from fdml_pl.solver.structure.blocks import (
 from fdml_pl.solver.structure.span import in_span, single_copies
 from fdml_pl.solver.structure.spin import frame_of, multiplicities, spin_blocks
 
+_LARGEST_EXPONENT = 230.0  # a scale of 1e100, far from overflow
+
 
 def reduce_problem(problem: Problem) -> tuple[Program, dict[str, Array]]:
     """The program, and the arrays from which ``expand`` lays its blocks out again."""
@@ -26,6 +29,17 @@ def reduce_problem(problem: Problem) -> tuple[Program, dict[str, Array]]:
     operators = [problem.H, *charges]
     stacks, layout = _of_states(operators) or diagonal_blocks(operators)
     return Program(stacks, problem.q, problem.is_inequality, problem.offset), layout
+
+
+def multiplier_scales(problem: Problem) -> Array:
+    """What takes the program's multipliers to the problem's, where a flat state stood in."""
+    logarithms = np.zeros(len(problem.q))
+    for index, charge in enumerate(problem.Q):
+        if problem.q[index] == 1 and isinstance(charge, Product):
+            for part, count in Counter(charge.parts).items():  # the least eigenvalue has to freeze
+                weights = np.linalg.svd(part.factor(), compute_uv=False) ** 2
+                logarithms[index] -= count * np.log(len(weights) * weights[-1])
+    return np.exp(np.minimum(logarithms, _LARGEST_EXPONENT))
 
 
 def reduce_states(states: Sequence[Operator]) -> tuple[Array, dict[str, Array]]:
