@@ -12,6 +12,8 @@ _MARKS = {  # UTF-32 comes first, since its mark starts like that of UTF-16
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# Editors and web pages leave these behind. None can change a number's value.
+_TYPOGRAPHY = str.maketrans("\u00a0\u202f\u2009", "   ", "\ufeff\u200b\x1a")
 
 
 def decoded(stream: Any) -> io.TextIOWrapper:
@@ -23,6 +25,11 @@ def decoded(stream: Any) -> io.TextIOWrapper:
     unmarked = "utf-16-le" if zeros == [False, True] else unmarked
     # Numbers and keys are ASCII, so a legacy code page can only garble titles and comments.
     return io.TextIOWrapper(stream, encoding=marked or unmarked, errors="replace")
+
+
+def plain(text: str) -> str:
+    """``text`` with ordinary spaces, and without invisible marks."""
+    return text.translate(_TYPOGRAPHY)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -11,7 +11,7 @@ from fdml_pl.backends.families import Family, default_profile, family_of
 from fdml_pl.backends.profile import PROTOCOLS, QASM_NAMES, Limits, Mitigation, Profile
 from fdml_pl.errors import InputError
 from fdml_pl.operators.checks import whole_number
-from fdml_pl.text import advice, decoded
+from fdml_pl.text import advice, decoded, plain
 
 _VERSION = 1
 _KEYS = ["version", *(field.name for field in fields(Profile) if field.name != "name")]
@@ -27,7 +27,7 @@ def read_profile(path: Path) -> Profile:
     """The profile in a file, named after the file."""
     try:
         with path.open("rb") as file, decoded(file) as text:
-            return _profile(path.stem, tomllib.loads(text.read()))
+            return _profile(path.stem, tomllib.loads(plain(text.read())))
     except OSError as error:
         raise InputError(f"device: can't read the profile {path}: {error.strerror}.") from error
     except tomllib.TOMLDecodeError as error:

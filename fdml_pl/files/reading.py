@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from fdml_pl.errors import InputError
-from fdml_pl.text import decoded, suggestion
+from fdml_pl.text import decoded, plain, suggestion
 from fdml_pl.thermal.memory import require_memory
 
 _BINARY = {
@@ -17,8 +17,6 @@ _BINARY = {
     b"MATLAB 7.3": "a MAT-file",
     b"\x93NUMPY": "a NumPy array",
 }
-# Editors and web pages leave these behind. None can change a number's value.
-_TYPOGRAPHY = str.maketrans("\u00a0\u202f\u2009", "   ", "\ufeff\u200b\x1a")
 _BYTES_A_CHARACTER = 64  # once split into Python strings and numbers
 
 
@@ -40,11 +38,6 @@ def opened(path: Path) -> Iterator[io.BufferedReader]:
         raise InputError(f"{path} can't be read: {getattr(error, 'strerror', error)}.") from error
     with file:
         yield file
-
-
-def plain(text: str) -> str:
-    """``text`` with ordinary spaces, and without invisible marks."""
-    return text.translate(_TYPOGRAPHY)
 
 
 def read_text(path: Path, most_bytes: int, remedy: str) -> str:

@@ -15,10 +15,10 @@ import scipy.sparse
 
 from fdml_pl.errors import InputError
 from fdml_pl.files.literals import UNSIGNED, real
-from fdml_pl.files.reading import opened, plain
+from fdml_pl.files.reading import opened
 from fdml_pl.operators import SparseOperator
 from fdml_pl.problems import SDP, sdp
-from fdml_pl.text import decoded
+from fdml_pl.text import decoded, plain
 from fdml_pl.thermal.memory import require_memory
 
 _SPACES = str.maketrans(",(){}=−", "      -")

@@ -48,7 +48,7 @@ def test_the_listing_loads_no_quantum_library():
 def test_a_copy_of_a_profile_reads_the_same_however_it_was_saved(name, tmp_path):
     text, path = (catalogue.FOLDER / f"{name}.toml").read_text(), tmp_path / "my machine.toml"
     for encoding in ("utf-8", "utf-8-sig", "utf-16"):
-        path.write_text(text, encoding=encoding, newline="\r\n")
+        path.write_text(text.replace("= ", "=\u00a0"), encoding=encoding, newline="\r\n")
         assert replace(read_profile(path), name=name) == catalogue.find_profile(name)
     for given in (path, str(path)):
         assert pickle.loads(pickle.dumps(Backend(given))).name == "my machine"
