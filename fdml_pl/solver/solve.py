@@ -24,7 +24,7 @@ from fdml_pl.solver.povm import PovmBracket, povm_arrays, povm_program
 from fdml_pl.solver.program import Program
 from fdml_pl.solver.solution import Solution, Step
 from fdml_pl.solver.structure.blocks import diagonal_blocks
-from fdml_pl.solver.structure.reduce import multiplier_scales, reduce_problem, reduce_states
+from fdml_pl.solver.structure.reduce import reduce_problem, reduce_states
 
 
 def solve(
@@ -104,7 +104,7 @@ def _goal(tol: float, temperature: float | None) -> Goal:
 def _solve_measurement(
     problem: Problem, tol: float, temperature: float | None, attempts: Sequence[Attempt]
 ) -> Solution:
-    program, layout = reduce_problem(problem)
+    program, layout, scales = reduce_problem(problem)
     # A state's probability is on the boundary at exactly 0 or 1, however close it may come.
     is_inside = [
         isinstance(Q, State) and 0 < q < 1 for Q, q in zip(problem.Q, problem.q, strict=True)
@@ -114,7 +114,6 @@ def _solve_measurement(
     outcome = optimise(program, goal, attempts, ~np.array(is_inside, bool))
     if may_sink and outcome.status != "infeasible":
         outcome = checked_digits(problem, outcome, tol)
-    scales = multiplier_scales(problem)
     outcome = replace(outcome, mu=scales * outcome.mu, proof=scales * outcome.proof)
     return _solution(outcome, program, "measurement", problem.dim, layout)
 

@@ -23,23 +23,15 @@ from fdml_pl.solver.structure.spin import frame_of, multiplicities, spin_blocks
 _LARGEST_EXPONENT = 230.0  # a scale of 1e100, far from overflow
 
 
-def reduce_problem(problem: Problem) -> tuple[Program, dict[str, Array]]:
-    """The program, and the arrays from which ``expand`` lays its blocks out again."""
-    charges = [_support(Q) if q == 1 else Q for Q, q in zip(problem.Q, problem.q, strict=True)]
-    operators = [problem.H, *charges]
-    stacks, layout = _of_states(operators) or diagonal_blocks(operators)
-    return Program(stacks, problem.q, problem.is_inequality, problem.offset), layout
-
-
-def multiplier_scales(problem: Problem) -> Array:
-    """What takes the program's multipliers to the problem's, where a flat state stood in."""
-    logarithms = np.zeros(len(problem.q))
+def reduce_problem(problem: Problem) -> tuple[Program, dict[str, Array], Array]:
+    """The program, its layout for ``expand``, and what scales its multipliers to the problem's."""
+    charges, scales = list(problem.Q), np.ones(len(problem.q))
     for index, charge in enumerate(problem.Q):
         if problem.q[index] == 1 and isinstance(charge, Product):
-            for part, count in Counter(charge.parts).items():  # the least eigenvalue has to freeze
-                weights = np.linalg.svd(part.factor(), compute_uv=False) ** 2
-                logarithms[index] -= count * np.log(len(weights) * weights[-1])
-    return np.exp(np.minimum(logarithms, _LARGEST_EXPONENT))
+            charges[index], scales[index] = _flattened(charge)
+    operators = [problem.H, *charges]
+    stacks, layout = _of_states(operators) or diagonal_blocks(operators)
+    return Program(stacks, problem.q, problem.is_inequality, problem.offset), layout, scales
 
 
 def reduce_states(states: Sequence[Operator]) -> tuple[Array, dict[str, Array]]:
@@ -80,16 +72,18 @@ def _of_states(operators: Sequence[Operator]) -> Structure | None:
     return stacks, layout
 
 
-def _support(charge: Operator) -> Operator:
+def _flattened(charge: Product) -> tuple[Product, float]:
     """For copies of a state that must be accepted surely, the flat state on the same support.
 
-    The constraint is the same, but no eigenvalue of the copies sinks below round-off.
+    The constraint is the same, but no eigenvalue of the copies sinks below round-off. The number
+    is the flat state's eigenvalue over the copies' least, which their multiplier has to freeze.
     """
-    if not isinstance(charge, Product):
-        return charge
     flat: dict[State, State] = {}
-    for part in set(charge.parts):
+    exponent = 0.0
+    for part, count in Counter(charge.parts).items():
         basis = np.linalg.qr(part.factor())[0]
         basis /= np.sqrt(basis.shape[1])
         flat[part] = part if basis.shape[1] == 1 else DensityMatrix(basis @ basis.conj().T, basis)
-    return Product([flat[part] for part in charge.parts])
+        weights = np.linalg.svd(part.factor(), compute_uv=False) ** 2
+        exponent -= count * np.log(len(weights) * weights[-1])
+    return Product([flat[part] for part in charge.parts]), np.exp(min(exponent, _LARGEST_EXPONENT))
