@@ -128,7 +128,10 @@ def test_an_unknown_device_is_refused(device, message):
     "text, message",
     [
         (MIXED + "arguments.readout = 0.1", "refused the arguments.*readout"),
-        ('device = "qiskit.remote"\narguments.backend = "FakeManila"', "mean 'FakeManilaV2'"),
+        (
+            'device = "qiskit.remote"\narguments.backend = "FakeManila"',
+            "Did you mean 'FakeManilaV2'",
+        ),
     ],
 )
 def test_arguments_that_the_device_refuses_cost_nothing(tmp_path, text, message):
