@@ -24,7 +24,7 @@ from fdml_pl.backends.profiles.families import family_of
 from fdml_pl.backends.profiles.profile import COMMON_BASIS, Limits, Mitigation, Profile, Rates
 from fdml_pl.backends.runners.base import Runner
 from fdml_pl.circuits import protocols
-from fdml_pl.errors import InputError
+from fdml_pl.errors import InputError, warn
 from fdml_pl.operators import Array, State
 from fdml_pl.operators.checks import positive
 from fdml_pl.operators.digest import digest
@@ -79,6 +79,12 @@ class Backend:
             raise InputError(
                 f"max_price can't be kept to, since {self.name} has no rates. Add [rates] to its "
                 "profile, as in those that `fdml devices` lists, or give budget instead."
+            )
+        if cap is not None and profile.rates is None:
+            warn(
+                f"max_price caps nothing, since {self.name} has no rates. Add [rates] to its "
+                "profile to rehearse a price, or give budget to cap the shots.",
+                UserWarning,
             )
         self.ledger = Ledger(budget, cap)
 

@@ -9,12 +9,22 @@ import numpy as np
 import pennylane as qp
 
 from fdml_pl.backends.batch import Batch, Packing
+from fdml_pl.backends.circuit import Circuit, Scores
 from fdml_pl.backends.compile.program import GateProgram
 from fdml_pl.backends.counts import Counts
 from fdml_pl.backends.ledger import Ledger
 from fdml_pl.backends.runners.base import GateRunner
 from fdml_pl.backends.runners.retry import with_retries
 from fdml_pl.backends.runners.seeding import drawn_seed, seeded
+from fdml_pl.errors import InputError
+
+_UNFIT = {
+    "default.tensor": "gives neither shots nor qp.probs",
+    "default.qutrit": "has qutrits, not qubits",
+    "default.qutrit.mixed": "has qutrits, not qubits",
+    "default.gaussian": "has qumodes, not qubits",
+}
+_FIT = 'Use a device that runs any qubit gate and gives qp.probs, such as "lightning.qubit".'
 
 
 class PluginRunner(GateRunner):
@@ -28,6 +38,15 @@ class PluginRunner(GateRunner):
 
     def seed(self) -> int | None:
         return drawn_seed(self.device())
+
+    def run(self, circuits: Sequence[Circuit], rng: np.random.Generator, ledger: Ledger) -> Scores:
+        name = self.profile.device
+        if name in _UNFIT:
+            raise InputError(f"device: {name} {_UNFIT[name]}. {_FIT}")
+        try:
+            return super().run(circuits, rng, ledger)
+        except (qp.exceptions.DeviceError, NotImplementedError) as error:
+            raise InputError(f"device: {name} refused the circuits: {error!r}. {_FIT}") from error
 
     def groups(self, batch: Batch) -> list[list[int]]:
         """The indices of the programs that go to the device together."""
