@@ -173,7 +173,8 @@ class Estimator:
 
         Args:
             measurement: a result of ``solve`` or ``learn``, or an operator 0 ≤ M ≤ I.
-            state: ρ, in any form.
+            state: ρ, in any form. For a problem with ``copies``, a state that fits one copy is
+                repeated, here and in the other methods.
             wires: the wire of each of the state's qubits, if the labels don't settle that.
 
         Returns:

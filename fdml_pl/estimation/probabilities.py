@@ -11,6 +11,7 @@ from fdml_pl.estimation.dispatcher import Dispatcher, PlannedMeasurement
 from fdml_pl.estimation.outcomes import Outcomes, plan_outcomes
 from fdml_pl.estimation.traces import Expectations, Traces
 from fdml_pl.operators import Operator, as_operators, as_state, is_circuit
+from fdml_pl.operators.copies import OneCopy, one_copy_of
 from fdml_pl.operators.labels import on_wires
 from fdml_pl.operators.wired import is_wired
 
@@ -31,13 +32,16 @@ def plan_deployed(
     dispatcher: Dispatcher, measurement: Any, state: Any, wires: Any
 ) -> PlannedProbabilities:
     """For a solution, a run, a POVM or one operator."""
+    one_copy = getattr(measurement, "one_copy", None)
     if named := listed_outcomes(measurement):
-        *effects, rho = _with_state(named, state, wires)
+        *effects, rho = _with_state(named, state, wires, one_copy)
         plan = plan_outcomes(dispatcher, effects)
         return plan, Outcomes(dispatcher, plan, [rho])
     parts, always = measurement.thermal_parts() if isinstance(measurement, Learned) else ((), 0)
     if not parts:
-        M, rho = _with_state({"measurement": known_measurement(measurement)}, state, wires)
+        M, rho = _with_state(
+            {"measurement": known_measurement(measurement)}, state, wires, one_copy
+        )
         plan = PlannedMeasurement(dispatcher.protocol.known(M) or dilate(M))
         return plan, _trace(dispatcher, plan, rho)
     first, rho = _with_state({"measurement": parts[0][1]}, state, wires)
@@ -67,8 +71,13 @@ def _trace(dispatcher: Dispatcher, plan: PlannedMeasurement, rho: Operator) -> E
     return Expectations(traces, plan.measurement, shots)
 
 
-def _with_state(named: dict[str, Any], state: Any, wires: Any) -> list[Operator]:
+def _with_state(
+    named: dict[str, Any], state: Any, wires: Any, one_copy: OneCopy | None = None
+) -> list[Operator]:
     """The checked operators, and last a checked state on the same qubits."""
+    one_copy = one_copy or one_copy_of(named.values())
+    if one_copy and (repeated := one_copy.repeated(state, wires)):
+        state, wires = repeated, None
     placed = state if is_wired(state) or is_circuit(state) else as_state(state, "state")
     (*checked, rho), _ = as_operators(named | {"state": placed}, wires)
     return [*checked, as_state(rho, "state")]

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 from fdml_pl import storage
 from fdml_pl.errors import InputError, warn
+from fdml_pl.operators.copies import OneCopy
 from fdml_pl.solver import Solution, Step, Tradeoff
 
-VERSION = 2  # version 1 lacks only fields that have defaults
+VERSION = 3  # earlier versions lack only fields that have defaults
 
 Content = dict[str, Any]
 
@@ -103,13 +104,24 @@ def _with_hashable_wires(fields: Content) -> Content:
 def _write_solution(solution: Solution) -> Content:
     # The dimension of many copies has more digits than JSON's readers take.
     history = [vars(step) for step in solution.history]
-    return vars(solution) | {"dim": hex(solution.dim), "history": history}
+    one_copy = solution.one_copy and _with_storable_wires(solution.one_copy._asdict())
+    return vars(solution) | {"dim": hex(solution.dim), "history": history, "one_copy": one_copy}
 
 
 def _read_solution(fields: Content) -> Solution:
     history = tuple(Step(**step) for step in fields["history"])
     rebuilt: Content = {"dim": int(fields["dim"], 16), "history": history}
+    rebuilt["one_copy"] = _one_copy(fields)
     return Solution(**fields | rebuilt)
+
+
+def _one_copy(fields: Content) -> OneCopy | None:
+    """Before version 3, only the layout of a solution's arrays tells of its copies."""
+    if "one_copy" in fields:
+        return fields["one_copy"] and OneCopy(**_with_hashable_wires(fields["one_copy"]))
+    arrays = fields["arrays"]
+    copies = int(arrays.get("copies", 1))
+    return OneCopy(len(arrays.get("frame", arrays.get("basis"))), copies) if copies > 1 else None
 
 
 def _learning(module: str) -> Any:

@@ -66,7 +66,10 @@ class _Table:
         if isinstance(operator, WeightedSum):
             return {"sum": [[weight, self.place(part)] for weight, part in operator.terms]}
         if isinstance(operator, Product):
-            return {"product": [self.place(part) for part in operator.parts]}
+            wires = operator.parts[0].wires or ()
+            is_storable = all(isinstance(wire, str | int) for wire in wires)
+            places = [self.place(part) for part in operator.parts]
+            return {"product": places, "wires": list(wires) if is_storable else []}
         if isinstance(operator, PauliSum):
             return {"paulis": sorted(operator.pauli_terms().items()), "qubits": operator.qubits}
         if isinstance(operator, SparseOperator):
@@ -109,9 +112,14 @@ def _rebuilt(entry: Content, earlier: list[Any]) -> Operator:
     def sparse(rows: list[Any]) -> Operator:
         return SparseOperator(scipy.sparse.csr_array(tuple(rows), shape=(len(rows[2]) - 1,) * 2))
 
+    def product(places: list[int]) -> Operator:
+        for place in set(places):
+            earlier[place].wires = tuple(entry.get("wires", ())) or None
+        return Product([earlier[place] for place in places])
+
     builders: dict[str, Any] = {
         "sum": lambda terms: WeightedSum((weight, earlier[place]) for weight, place in terms),
-        "product": lambda places: Product([earlier[place] for place in places]),
+        "product": product,
         "paulis": lambda terms: PauliSum(dict(terms), entry["qubits"]),
         "gates": lambda _: CircuitState(prepare, entry["qubits"], entry["hidden"]),
         "sparse": sparse,

@@ -74,7 +74,9 @@ def tensor_power(state: Operator, copies: int) -> Operator:
     if isinstance(state, State):
         return Product([state] * copies)
     if not state.sample_only:
-        return Product([DensityMatrix(state.matrix())] * copies)
+        single = DensityMatrix(state.matrix())
+        single.wires = state.wires
+        return Product([single] * copies)
     components = state.signed_states()
     if copies * math.log2(len(components)) > math.log2(_MOST_PRODUCTS):
         raise InputError(

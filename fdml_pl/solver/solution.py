@@ -10,6 +10,7 @@ from fdml_pl.notebook import html_table
 from fdml_pl.operators import Array
 from fdml_pl.operators.base import WireLabels
 from fdml_pl.operators.checks import positive
+from fdml_pl.operators.copies import OneCopy
 from fdml_pl.solver.structure.layouts import expand, expand_dual, expand_povm
 
 
@@ -45,6 +46,7 @@ class Solution:
         dim: the dimension of :meth:`matrix`.
         arrays: the measurement and the certificate in compact form. Their names are private.
         wires: the wire of each of the matrix's qubits, if the problem has labelled wires.
+        one_copy: for a problem with ``copies``, their number, and the size and wires of each.
 
     >>> import fdml_pl as fd
     >>> solution = fd.solve(fd.symmetric_test([1, 0], [0.6, 0.8]))
@@ -64,6 +66,7 @@ class Solution:
     dim: int = field(repr=False)
     arrays: dict[str, Array] = field(repr=False)
     wires: WireLabels | None = field(default=None, repr=False)
+    one_copy: OneCopy | None = field(default=None, repr=False)
 
     def matrix(self) -> Array:
         """The measurement operator M, or X for an SDP. With many outcomes it is the first.

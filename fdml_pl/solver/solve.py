@@ -9,6 +9,7 @@ import numpy as np
 from fdml_pl.errors import InputError, NotConverged, warn
 from fdml_pl.operators import Array, State
 from fdml_pl.operators.checks import positive
+from fdml_pl.operators.copies import one_copy_of
 from fdml_pl.problems import SDP, PovmProblem
 from fdml_pl.problems.problem import Problem, as_problem
 from fdml_pl.solver.ascent.bracket import Bracket, ThermalBracket
@@ -77,7 +78,8 @@ def solve(
         solution = solve_povm(problem, strategy)
     else:
         solution = _solve_measurement(problem.with_two_outcomes(), temperature, strategy)
-    solution = replace(solution, wires=problem.wires)
+    measured = problem.states if isinstance(problem, PovmProblem) else (problem.H, *problem.Q)
+    solution = replace(solution, wires=problem.wires, one_copy=one_copy_of(measured))
     if solution.status == "unfinished":
         raise NotConverged(_explanation(solution, tol, method), solution)
     if temperature is None and solution.lower <= 0 <= solution.upper:

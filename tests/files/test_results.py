@@ -136,7 +136,7 @@ def test_what_cannot_be_trusted_is_refused(tmp_path):
         path.write_text(damaged)
         with pytest.raises(fd.InputError, match="damaged"):
             fd.load_result(path)
-    for version, content in [(3, {}), (1, {"type": "Novelty", "fields": {}})]:
+    for version, content in [(4, {}), (1, {"type": "Novelty", "fields": {}})]:
         storage.write(path, "result", version, content)
         with pytest.raises(fd.InputError, match="Upgrade"):
             fd.load_result(path)
