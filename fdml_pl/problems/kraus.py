@@ -1,7 +1,9 @@
 """From what users give as a channel to its checked Kraus operators."""
 
+import math
 import sys
 from collections.abc import Mapping
+from functools import partial, reduce
 from types import SimpleNamespace
 from typing import Any
 
@@ -9,15 +11,23 @@ import numpy as np
 
 from fdml_pl.errors import InputError, warn
 from fdml_pl.memory import require_dense
-from fdml_pl.operators import Array
-from fdml_pl.operators.base import WireLabels
+from fdml_pl.operators import Array, CircuitState
+from fdml_pl.operators.base import WireLabels, significant
 from fdml_pl.operators.checks import numeric_array
 from fdml_pl.operators.circuits.gates import kraus_operators
+from fdml_pl.operators.circuits.noise import orthogonal
+from fdml_pl.operators.circuits.qiskit_circuit import (
+    is_qiskit_circuit,
+    translated,
+    warn_if_misconverted,
+)
+from fdml_pl.operators.circuits.recording import Recording
+from fdml_pl.operators.circuits.signatures import imported_circuit
 from fdml_pl.operators.wired import is_wired, wire_order
 
 _TYPING_ERROR = 1e-3
 _SINGLE_ROUND_OFF = 1e-5
-_FORMS = "Give a list of Kraus matrices of one shape, a unitary, or PennyLane gates and channels."
+_FORMS = "Give a list of Kraus matrices of one shape, a unitary, or a circuit."
 
 
 def as_channels(named: Mapping[str, Any]) -> tuple[list[Array], WireLabels | None]:
@@ -28,6 +38,8 @@ def as_channels(named: Mapping[str, Any]) -> tuple[list[Array], WireLabels | Non
     stacks = {name: _from_arrays(named[name], name) for name in named if name not in circuits}
     wires = None
     if circuits:
+        for name, stack in stacks.items():
+            _refuse_qiskits_order(named[name], stack, name, next(iter(circuits)))
         dim = next((stack.shape[2] for stack in stacks.values()), None)
         used = {
             name: SimpleNamespace(wires=[wire for gate in gates for wire in gate.wires])
@@ -48,11 +60,17 @@ def as_channels(named: Mapping[str, Any]) -> tuple[list[Array], WireLabels | Non
 
 def _gates(value: Any, name: str) -> list[Any] | None:
     """The PennyLane operations of a channel that is given by them."""
-    if is_wired(value):
-        return [value]
-    if isinstance(value, list | tuple):
-        return list(value) if value and all(map(is_wired, value)) else None
+    if (imported := imported_circuit(value)) is not None:
+        if isinstance(value, partial):
+            warn_if_misconverted(imported, name)
+        else:
+            value = imported
+    if is_qiskit_circuit(value):
+        return _from_qiskit(value, name)
     qp = sys.modules.get("pennylane")
+    items = value if isinstance(value, list | tuple) else [value]
+    if qp and items and all(is_wired(x) or isinstance(x, qp.ops.MeasurementValue) for x in items):
+        return [gate for item in items for gate in getattr(item, "measurements", [item])]
     if qp and callable(value) and not _is_foreign(value):
         if isinstance(value, qp.QNode) or isinstance(getattr(value, "func", None), qp.QNode):
             raise InputError(f"{name} is a QNode, which gives a state and not a channel. {_FORMS}")
@@ -67,6 +85,34 @@ def _gates(value: Any, name: str) -> list[Any] | None:
     return list(value.operations) if qp and isinstance(value, qp.tape.QuantumScript) else None
 
 
+def _from_qiskit(circuit: Any, name: str) -> list[Any]:
+    import pennylane as qp
+
+    wires = range(circuit.num_qubits)
+    with qp.QueuingManager.stop_recording():
+        return [qp.Identity(wires), *translated(circuit, name, wires)]
+
+
+def _refuse_qiskits_order(value: Any, stack: Array, name: str, circuit: str) -> None:
+    """Qubit 0 is the highest bit in a circuit's matrix, but the lowest in Qiskit's arrays."""
+    items = value if isinstance(value, list | tuple) else [value]
+    kinds = [type(item) for item in items]
+    if not any(
+        str(base.__module__).startswith("qiskit") for kind in kinds for base in kind.__mro__
+    ):
+        return
+    rows, columns = (
+        np.arange(size).reshape([2] * (size.bit_length() - 1) if size.bit_count() == 1 else -1).T
+        for size in stack.shape[1:]
+    )
+    if not np.allclose(stack[:, rows.ravel()][:, :, columns.ravel()], stack, 0, 1e-12):
+        raise InputError(
+            f"{name} is one of Qiskit's arrays or gates, in which qubit 0 is the lowest bit, but "
+            f"in the circuit {circuit} it is the highest. Append it to a QuantumCircuit, or pass "
+            "x.reverse_qargs().data for an Operator x."
+        )
+
+
 def _is_foreign(value: Any) -> bool:
     """Whether this is an operator of QuTiP or Qiskit, which can be called but is no circuit."""
     return hasattr(value, "dims") or hasattr(value, "input_dims")
@@ -75,12 +121,15 @@ def _is_foreign(value: Any) -> bool:
 def _from_arrays(value: Any, name: str) -> Array:
     def plain(item: Any) -> Any:
         if getattr(item, "issuper", False):  # a unitary's would pass for a larger unitary
-            raise InputError(f"{name} is a superoperator. Give qutip.to_kraus of it.")
+            raise InputError(f"{name} mixes superoperators and matrices. {_FORMS}")
         if hasattr(item, "full"):
             return item.full()
         return item.toarray() if hasattr(item, "toarray") else item
 
-    if hasattr(value, "input_dims"):  # any of Qiskit's forms, whose arrays all look alike
+    parts = value if isinstance(value, list | tuple) else [value]
+    if parts and all(getattr(part, "issuper", False) for part in parts):
+        value = _from_superoperators(parts, name)
+    elif hasattr(value, "input_dims"):  # any of Qiskit's forms, whose arrays all look alike
         from qiskit.quantum_info import Kraus
 
         value = Kraus(value).data
@@ -91,7 +140,36 @@ def _from_arrays(value: Any, name: str) -> Array:
     return stack.reshape(-1, *stack.shape[-2:]).astype(complex)
 
 
+def _from_superoperators(parts: Any, name: str) -> list[Any]:
+    """The Kraus operators of QuTiP's superoperators, which act in turn."""
+    import qutip
+
+    try:
+        whole = reduce(lambda first, then: then @ first, map(qutip.to_super, parts))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} holds superoperators that don't fit: {error}") from error
+    choi = qutip.to_choi(whole).full()
+    is_hermitian = np.abs(choi - choi.conj().T).max() <= _SINGLE_ROUND_OFF
+    weights, vectors = np.linalg.eigh(choi)
+    if not is_hermitian or weights[0] < -_SINGLE_ROUND_OFF:
+        raise InputError(
+            f"{name} is a superoperator that is not completely positive, so it is no channel. "
+            "For a Liouvillian L and a time t, pass (L * t).expm()."
+        )
+    outputs, kept = math.isqrt(whole.shape[0]), significant(weights) & (weights > 0)
+    columns = vectors[:, kept] * np.sqrt(weights[kept])
+    return [column.reshape(-1, outputs).T for column in columns.T]
+
+
 def _from_gates(gates: list[Any], wires: WireLabels, name: str) -> Array:
+    import pennylane as qp
+
+    for gate in gates:
+        qp.QueuingManager.remove(gate)  # written inside a QNode, it would be applied
+        if isinstance(gate, qp.operation.StatePrepBase):
+            raise InputError(f"{name} holds a {gate.name}, which is no channel. {_FORMS}")
+    if any(isinstance(gate, qp.ops.MidMeasure | qp.ops.Conditional) for gate in gates):
+        return _with_measurements(gates, wires, name)
     steps = [_of_gate(gate, wires, name) for gate in gates]
     # Several operators that are complete together can't each be a channel.
     if len(steps) > 1 and _shortfall(together := np.concatenate(steps)) <= _TYPING_ERROR:
@@ -106,14 +184,22 @@ def _from_gates(gates: list[Any], wires: WireLabels, name: str) -> Array:
     return stack
 
 
+def _with_measurements(gates: list[Any], wires: WireLabels, name: str) -> Array:
+    """The average over all outcomes, from what the gates do to half of some Bell pairs."""
+    import pennylane as qp
+
+    references, dim = [object() for _ in wires], 2 ** len(wires)
+    with qp.QueuingManager.stop_recording():
+        pairs = [*map(qp.H, references), *map(qp.CNOT, zip(references, wires, strict=True))]
+    choi = CircuitState(Recording(name, [*pairs, *gates], (*wires, *references), is_closed=True))
+    return orthogonal(np.sqrt(dim) * choi.factor().T.reshape(-1, dim, dim))
+
+
 def _of_gate(gate: Any, wires: WireLabels, name: str) -> Array:
     import pennylane as qp
 
-    qp.QueuingManager.remove(gate)  # written inside a QNode, it would be applied
     if isinstance(gate, qp.Barrier | qp.Snapshot):
         return np.eye(2 ** len(wires))[None]
-    if isinstance(gate, qp.operation.StatePrepBase | qp.ops.MidMeasure | qp.ops.Conditional):
-        raise InputError(f"{name} holds a {gate.name}, which is not read as a channel. {_FORMS}")
     try:
         with qp.QueuingManager.stop_recording():
             if isinstance(gate, qp.operation.Channel):
@@ -139,7 +225,8 @@ def _trace_preserving(stack: Array, name: str) -> Array:
     if shortfall > _TYPING_ERROR:
         raise InputError(
             f"{name} doesn't preserve the trace: Σ K†K over its Kraus operators misses I by "
-            f"{shortfall:.3g}. A Choi matrix or a superoperator is not read. {_FORMS}"
+            f"{shortfall:.3g}. {_FORMS} A bare matrix is taken for a unitary, so wrap any other "
+            "in Qiskit's PTM, Choi or SuperOp, or make it a superoperator of QuTiP."
         )
     if shortfall > _SINGLE_ROUND_OFF:
         warn(f"{name} was normalised: Σ K†K missed I by {shortfall:.1g}.")

@@ -1,15 +1,15 @@
 """A Qiskit circuit as PennyLane operations, with qubit k on wire k.
 
-``qp.from_qiskit`` skips the instructions that it doesn't know, which would change the state.
+``qp.from_qiskit`` skips the instructions that it doesn't know, and reverses the qubits of others.
 """
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from fdml_pl.errors import InputError
+from fdml_pl.errors import InputError, warn
 from fdml_pl.operators.circuits.recording import Recording, without_readout
 
 _GATES = {
@@ -19,6 +19,7 @@ _GATES = {
     "cp": "ControlledPhaseShift", "rxx": "IsingXX", "ryy": "IsingYY", "rzz": "IsingZZ",
     "ccx": "Toffoli", "cswap": "CSWAP",
 }  # fmt: skip
+_CONVERTED_WELL = {*_GATES, "ch", "ccz", "cs", "csdg", "cu1", "ecr", "iswap", "barrier", "measure"}
 
 
 def is_qiskit_circuit(value: Any) -> bool:
@@ -29,15 +30,40 @@ def is_qiskit_circuit(value: Any) -> bool:
 
 def from_qiskit(circuit: Any, name: str) -> Recording:
     """The state on all the circuit's qubits, before its final measurements."""
+    wires = tuple(range(circuit.num_qubits))
+    operations = without_readout(translated(circuit, name, wires))
+    return Recording(name, operations, wires, is_closed=True, is_labelled=False)
+
+
+def translated(circuit: Any, name: str, wires: Sequence[Hashable]) -> list[Any]:
+    """All the circuit's instructions, with qubit k on ``wires[k]``."""
     if circuit.parameters:
         free = ", ".join(parameter.name for parameter in circuit.parameters)
         raise InputError(
             f"{name} has the unbound parameter(s) {free:.80}. Pass "
             "circuit.assign_parameters(values)."
         )
-    wires, bits = range(circuit.num_qubits), range(circuit.num_clbits)
-    operations = without_readout(list(_Translation(name).block(circuit, wires, bits)))
-    return Recording(name, operations, tuple(wires), is_closed=True, is_labelled=False)
+    return list(_Translation(name).block(circuit, wires, range(circuit.num_clbits)))
+
+
+def misconverted(circuit: Any) -> str | None:
+    """The first instruction that ``qp.from_qiskit`` may get wrong."""
+    for step in circuit.data:
+        is_single = len(step.qubits) < 2 and (step.is_standard_gate() or step.name == "unitary")
+        if not is_single and step.name not in _CONVERTED_WELL:
+            return str(step.name)
+    return None
+
+
+def warn_if_misconverted(circuit: Any, name: str) -> None:
+    """For a function from ``qp.from_qiskit`` that has to be taken as it is."""
+    if instruction := misconverted(circuit):
+        warn(
+            f"{name} comes from PennyLane's converter, which may drop the instruction "
+            f"{instruction} or reverse its qubits. Pass the QuantumCircuit itself, with "
+            "assign_parameters(values).",
+            UserWarning,
+        )
 
 
 class _Translation:
@@ -47,7 +73,7 @@ class _Translation:
         self._name = name
         self._outcomes: dict[int, Any] = {}
 
-    def block(self, circuit: Any, wires: Sequence[int], bits: Sequence[int]) -> Iterator[Any]:
+    def block(self, circuit: Any, wires: Sequence[Any], bits: Sequence[int]) -> Iterator[Any]:
         import pennylane as qp
 
         place = dict(zip([*circuit.qubits, *circuit.clbits], [*wires, *bits], strict=True))

@@ -239,16 +239,6 @@ def test_a_qiskit_superoperator_is_not_taken_for_a_unitary():
         assert fd.solve(fd.channel_discrimination(pair)).value == pytest.approx(0.14644661)
 
 
-def test_a_qutip_superoperator_is_refused_and_its_remedy_works():
-    qutip = pytest.importorskip("qutip")
-    phase = qutip.to_super(qutip.Qobj(np.diag([1, 1j])))
-    for form in (phase, [phase], qutip.to_choi(phase)):
-        with pytest.raises(fd.InputError, match=r"channels\[0\] is a superoperator.*to_kraus"):
-            fd.channel_discrimination([form, np.eye(4)])
-    problem = fd.channel_discrimination([qutip.to_kraus(phase), qutip.qeye(2)])
-    assert fd.solve(problem).value == pytest.approx(0.14644661)
-
-
 BUILDERS = [
     partial(fd.discrimination, inconclusive=0.1),
     partial(fd.discrimination, ppt=(2, 2)),
