@@ -17,6 +17,7 @@ from fdml_pl.circuits.protocols import PROTOCOLS, Dilation, Protocol, Qubitizati
 from fdml_pl.circuits.protocols.base import Measurement, Scheme
 from fdml_pl.errors import InputError, OutOfReachError, PastLimitsError, warn
 from fdml_pl.estimation.estimate import Estimate
+from fdml_pl.estimation.traces import Traces
 from fdml_pl.operators import Operator
 
 
@@ -90,31 +91,38 @@ class Dispatcher:
             warn(message)
         return bool(message)
 
+    def traces(self, operators: Sequence[Operator]) -> Traces:
+        """The operators as weights on the states that this device will prepare."""
+        return Traces(operators, self.backend)
+
     def run(self, plan: PlannedMeasurement, *quantities: Quantity) -> list[Estimate]:
         """Send the circuits of all the quantities as one batch."""
-        circuits = [circuit for quantity in quantities for circuit in quantity.circuits]
+        each, provenance = self.send(plan, [quantity.circuits for quantity in quantities])
+        pairs = zip(quantities, each, strict=True)
+        return [Estimate(*quantity.read(scores), **provenance) for quantity, scores in pairs]
+
+    def send(
+        self, plan: PlannedMeasurement, groups: Sequence[Sequence[Circuit]]
+    ) -> tuple[list[Scores], dict[str, Any]]:
+        """The scores of each group in one batch, and what an ``Estimate`` records of the batch."""
+        circuits = [circuit for group in groups for circuit in group]
         ledger = self.backend.ledger
         shots, sent, copies = ledger.shots, ledger.circuits, ledger.copies
         try:
             scores = self.backend.run(circuits, self.rng)
         except PastLimitsError as error:
             raise self._with_alternatives(error, plan, circuits) from None
-        estimates, start = [], 0
-        for quantity in quantities:
-            rows = sum(len(circuit.rows) for circuit in quantity.circuits)
-            own = slice(start, start := start + rows)
-            estimates.append(
-                Estimate(
-                    *quantity.read(scores[own]),
-                    protocol=plan.measurement.protocol,
-                    evolution=plan.measurement.evolution,
-                    shots=ledger.shots - shots,
-                    circuits=ledger.circuits - sent,
-                    copies=ledger.copies - copies,
-                    mitigated=self.backend.mitigated,
-                )
-            )
-        return estimates
+        each, start = [], 0
+        for group in groups:
+            each.append(scores[start : (start := start + sum(len(one.rows) for one in group))])
+        return each, {
+            "protocol": plan.measurement.protocol,
+            "evolution": plan.measurement.evolution,
+            "shots": ledger.shots - shots,
+            "circuits": ledger.circuits - sent,
+            "copies": ledger.copies - copies,
+            "mitigated": self.backend.mitigated,
+        }
 
     def check(self, plan: PlannedMeasurement, circuits: Sequence[Circuit]) -> None:
         """Refuse circuits that are past the device's limits, naming protocols that would fit."""

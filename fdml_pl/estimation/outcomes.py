@@ -7,7 +7,6 @@ import numpy as np
 from fdml_pl.backends.circuit import Circuit, Scores
 from fdml_pl.circuits.povm import NEGLIGIBLE, Povm
 from fdml_pl.estimation.dispatcher import Dispatcher, PlannedMeasurement
-from fdml_pl.estimation.traces import Traces
 from fdml_pl.operators import Array, Operator
 
 _HIDDEN_BY_SHOTS = 1e-3  # of the accuracy
@@ -26,7 +25,7 @@ class Outcomes:
         self, dispatcher: Dispatcher, plan: PlannedMeasurement, states: Sequence[Operator]
     ) -> None:
         ((_, povm),), self._bias = plan.measurement.series()
-        traces = Traces(states, dispatcher.backend)
+        traces = dispatcher.traces(states)
         shots = traces.allocate(dispatcher.shots, by_variance=len(states) == 1)
         self._weights = traces.weights
         self.circuits = [

@@ -16,7 +16,7 @@ import scipy.special
 from fdml_pl.backends.circuit import Scores
 from fdml_pl.circuits.protocols.base import Scheme, SchemeSum
 from fdml_pl.estimation.dispatcher import Dispatcher, PlannedMeasurement
-from fdml_pl.estimation.traces import Expectations, Traces
+from fdml_pl.estimation.traces import Expectations
 from fdml_pl.operators import Array, Operator, WeightedSum
 
 _MOST_PAIRS = 6
@@ -82,7 +82,7 @@ class ShiftedTraces:
         plan: PlannedMeasurement,
         shots: int | None,
     ) -> None:
-        traces = Traces(operators, dispatcher.backend)
+        traces = dispatcher.traces(operators)
         # One operator's states share the shots by their weights, as those of a mixture do.
         shares = traces.allocate(shots, by_variance=len(operators) == 1)
         self._columns = [

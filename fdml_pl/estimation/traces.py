@@ -9,6 +9,7 @@ import numpy as np
 from fdml_pl.backends.backend import Backend
 from fdml_pl.backends.circuit import Circuit, Scores, undo_padding
 from fdml_pl.circuits.protocols.base import Scheme
+from fdml_pl.estimation.observation import Observation
 from fdml_pl.memory import require_dense
 from fdml_pl.operators import Array, Operator, State, WeightedSum
 
@@ -103,13 +104,10 @@ class Expectations:
 
     def read(self, scores: Scores) -> tuple[Array, Array, Array]:
         """The values, their standard errors and their biases."""
-        rows, by_state = self._rows, self.by_state(scores)
+        rows, by_state = self._rows, self._by_state(scores)
         variances = rows.squares.dot(by_state.variances)
         if by_state.shared.size:
             variances += np.square(rows.weights @ by_state.shared).sum(axis=1)
-        if self._shots and self._shots[0]:
-            seen = by_state if self._scheme.shares_shots else scores
-            self._traces.one_shot_variances = seen.variances[: len(self._shots)] * self._shots
         values = rows.constants + rows.weights.dot(by_state.means)
         return values, np.sqrt(variances), self._bias * rows.norms
 
@@ -119,8 +117,21 @@ class Expectations:
         constant = np.ravel(self._rows.constants)[0] + self._scheme.constant * weights.sum()
         return np.outer(self._series, weights).ravel(), float(constant)
 
-    def by_state(self, scores: Scores) -> Scores:
-        """Each state's probability of M, from the scores of all its circuits."""
+    def observed(self, scores: Scores, provenance: dict[str, Any]) -> Observation:
+        """Each state's probability of M."""
+        seen = self._by_state(scores)
+        covariances = seen.variances[:, None, None]
+        return Observation(seen.means[None], covariances, seen.shared[None], self._bias, provenance)
+
+    def _by_state(self, scores: Scores) -> Scores:
+        """The scores of each state's circuits together. Their variances guide the next shots."""
+        by_state = self._summed(scores)
+        if self._shots and self._shots[0]:
+            seen = by_state if self._scheme.shares_shots else scores
+            self._traces.one_shot_variances = seen.variances[: len(self._shots)] * self._shots
+        return by_state
+
+    def _summed(self, scores: Scores) -> Scores:
         scheme, series, shape = self._scheme, self._series, (len(self._series), len(self._shots))
         if shape[0] == 1 and series[0] == 1 and not (scheme.constant or scheme.shares_shots):
             return scores

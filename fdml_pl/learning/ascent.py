@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fdml_pl.backends.circuit import Circuit
 from fdml_pl.errors import InputError
 from fdml_pl.estimation.estimator import Estimator
 from fdml_pl.learning.averaging import Tail
@@ -12,13 +13,14 @@ from fdml_pl.learning.checkpoint import described
 from fdml_pl.learning.dual import MeasuredDual
 from fdml_pl.learning.initial import initial_mixture
 from fdml_pl.learning.loop import Task
-from fdml_pl.learning.method import LearningMethod
+from fdml_pl.learning.method import ThermalMethod
 from fdml_pl.learning.objective.free_energy import FreeEnergy
+from fdml_pl.learning.readings import Trial, mean_trial
 from fdml_pl.learning.run import Iterate
 from fdml_pl.learning.schedules.adaptive_shots import AdaptiveShots, next_shots
 from fdml_pl.learning.schedules.annealing import Annealing
 from fdml_pl.learning.schedules.curves import Schedule, scheduled
-from fdml_pl.learning.survey import Survey, Trial, mean_trial
+from fdml_pl.learning.survey import Survey
 from fdml_pl.operators import Array
 from fdml_pl.operators.checks import positive, whole_number
 from fdml_pl.problems import Problem
@@ -26,7 +28,7 @@ from fdml_pl.problems import Problem
 _LAST_SHARE = 5  # the last estimate gets one shot for every five of the steps'
 
 
-class Ascent(LearningMethod, Task[Iterate]):
+class Ascent(ThermalMethod, Task[Iterate]):
     """The dual of a problem, with the schedules of its temperature and its shots."""
 
     unit = "steps"
@@ -125,9 +127,9 @@ class Ascent(LearningMethod, Task[Iterate]):
         mu = Tail(history, self.dual.problem.is_inequality).best(point)
         return [Trial(1.0, mu, history[-1].temperature)]
 
-    def rehearsal(self, shots: int | None) -> Survey:
+    def rehearsal(self, shots: int | None) -> list[Circuit]:
         self.prepare(self.start, [])
-        return Survey(self.dual, [Trial(1.0, self.start, self.dual.temperature)], shots)
+        return Survey(self.dual, shots).circuits([Trial(1.0, self.start, self.dual.temperature)])
 
     def planned_shots(self, step: int) -> int | None:
         """The shots for each state at a step, or their ceiling if they adapt."""

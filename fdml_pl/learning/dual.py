@@ -12,6 +12,7 @@ from fdml_pl.estimation.estimate import Estimate
 from fdml_pl.estimation.estimator import Estimator, dispatcher_of
 from fdml_pl.estimation.hessian import hessian_of
 from fdml_pl.estimation.traces import Expectations, Rows, Traces
+from fdml_pl.learning.readings import Summary
 from fdml_pl.operators import Array, Operator
 from fdml_pl.operators.checks import real_vector
 from fdml_pl.operators.span import Span
@@ -72,14 +73,12 @@ class MeasuredDual:
     @cached_property
     def traces(self) -> Traces:
         """The operators that each step measures."""
-        return (
-            self.all_traces if self.track_value else Traces(self.problem.Q, self.dispatcher.backend)
-        )
+        return self.all_traces if self.track_value else self.dispatcher.traces(self.problem.Q)
 
     @cached_property
     def all_traces(self) -> Traces:
         """The constraints' operators, and then H."""
-        return Traces([*self.problem.Q, self.problem.H], self.dispatcher.backend)
+        return self.dispatcher.traces([*self.problem.Q, self.problem.H])
 
     @cached_property
     def _gradient_rows(self) -> Rows:
@@ -122,7 +121,7 @@ class MeasuredDual:
         return plan
 
     def summary(self, mu: Array, plan: PlannedMeasurement, shots: int | None) -> Expectations:
-        """The gradient, followed by offset + Tr[H M] and by f̃_T."""
+        """The rows of a ``Summary``."""
         problem, traces = self.problem, self.all_traces
         mixing = np.vstack([np.diag(np.append(-np.ones(len(mu)), 1.0)), np.append(-mu, 1.0)])
         constants = np.append(problem.q, [problem.offset, problem.offset + mu @ problem.q])
@@ -149,7 +148,8 @@ class MeasuredDual:
     def cost(self, mu: Any) -> float:
         """−f̃_T(μ)."""
         plan = self.plan(point := self.checked(mu))
-        return -self.dispatcher.run(plan, self.summary(point, plan, self.shots))[0].value[-1]
+        (rows,) = self.dispatcher.run(plan, self.summary(point, plan, self.shots))
+        return np.float64(-Summary.unpacked(rows).dual_value.value)  # SPSA asks for its size
 
     def grad_fn(self, mu: Any) -> Array:
         """−∇f_T(μ), from fresh shots unless it came with the Hessian just before."""
@@ -181,8 +181,14 @@ class MeasuredDual:
     def _measure(self, mu: Array, rng: np.random.Generator | None) -> list[Estimate]:
         plan = self.plan(mu)
         first, *others = self.dispatcher.run(plan, *self.step(mu, plan, rng))
-        self.gradient, self.value = (first[:-2], first[-2]) if self.track_value else (first, None)
-        return [self.gradient, *others]
+        return [self.keep(first), *others]
+
+    def keep(self, first: Estimate) -> Estimate:
+        """Note what the first quantity of a :meth:`step` showed, and return the gradient."""
+        if self.track_value:
+            first, self.value, _ = Summary.unpacked(first)
+        self.gradient = first
+        return first
 
 
 def floored(curvature: Array, noise: Array) -> tuple[Array, Array]:

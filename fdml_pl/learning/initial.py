@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from fdml_pl.errors import InputError
+from fdml_pl.learning.readings import Trial
 from fdml_pl.learning.run import Run
-from fdml_pl.learning.survey import Trial
 from fdml_pl.operators.checks import real_vector
 from fdml_pl.problems import Problem
 from fdml_pl.solver import Solution

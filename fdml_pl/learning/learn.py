@@ -6,11 +6,12 @@ from typing import Any
 
 import pennylane as qp
 
-from fdml_pl.estimation.estimator import Estimator
+from fdml_pl.backends.backend import Backend
+from fdml_pl.estimation.estimator import Estimator, dispatcher_of
 from fdml_pl.learning.ascent import Ascent
 from fdml_pl.learning.forecast import cost_in_rounds, learning_cost, missing_cap, refuse_with_rounds
 from fdml_pl.learning.loop import Loop, OptimizerLoop
-from fdml_pl.learning.method import LearningMethod
+from fdml_pl.learning.method import LearningMethod, ThermalMethod
 from fdml_pl.learning.rounds import Rounds
 from fdml_pl.learning.run import Iterate, Run
 from fdml_pl.learning.schedules.adaptive_shots import AdaptiveShots
@@ -78,7 +79,7 @@ def learn(
     >>> run.lower <= fd.solve(problem).value <= run.upper < run.lower + 0.01
     True
     """
-    method: LearningMethod
+    method: ThermalMethod
     loop: Loop[Iterate]
     if rounds is None:
         method = task = Ascent(
@@ -92,35 +93,29 @@ def learn(
         )
         method = search = Rounds(problem, estimator, rounds, temperature, initial)
         loop = Loop(search, search.dual.dispatcher, checkpoint)
-    backend = method.dual.dispatcher.backend
+    backend = dispatcher_of(estimator).backend
     if backend.needs_cap and not loop.result:
         settings: dict[str, Any] = {"shots": shots, "track_value": track_value, "rounds": rounds}
         cost = learning_cost(problem, estimator, temperature, optimizer, steps, **settings)
         in_rounds = None if rounds else cost_in_rounds(problem, estimator, temperature)
         raise missing_cap(estimator, cost, in_rounds)
     with backend.session():
-        stopped_by = loop.run(method.steps, callback, *_reserve(method, loop))
+        stopped_by = loop.run(method.steps, callback, *_reserve(method, loop, backend))
         return conclude(method, loop, stopped_by)
 
 
-def _reserve(method: LearningMethod, loop: Loop[Iterate]) -> tuple[int, float]:
+def _reserve(method: LearningMethod, loop: Loop[Iterate], backend: Backend) -> tuple[int, float]:
     """The shots of the budget, and the dollars of the max_price, that the steps must leave."""
-    backend = method.dual.dispatcher.backend
     ledger = backend.ledger
     if not ledger.is_capped:
         return 0, 0.0
-    wanted, least = (
-        method.rehearsal(method.last_shots()),
-        method.rehearsal(method.last_shots() and 1),
-    )
-    shots = min(
-        backend.shots(wanted.circuits), _MOST_RESERVED * (ledger.remaining + loop.totals["shots"])
-    )
+    wanted, least = map(method.rehearsal, (method.last_shots(), method.last_shots() and 1))
+    shots = min(backend.shots(wanted), _MOST_RESERVED * (ledger.remaining + loop.totals["shots"]))
     price = min(
-        backend.price(wanted.circuits),
+        backend.price(wanted),
         _MOST_RESERVED * (ledger.remaining_price + loop.charges["price"]),
     )
     return (
-        max(math.ceil(shots), backend.shots(least.circuits)),
-        max(price, backend.price(least.circuits)),
+        max(math.ceil(shots), backend.shots(least)),
+        max(price, backend.price(least)),
     )

@@ -4,11 +4,12 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
+from fdml_pl.backends.circuit import Circuit
 from fdml_pl.estimation.dispatcher import Dispatcher
 from fdml_pl.learning.dual import MeasuredDual
 from fdml_pl.learning.loop.subject import Subject
+from fdml_pl.learning.readings import Readings, Trial
 from fdml_pl.learning.run import Iterate
-from fdml_pl.learning.survey import Readings, Survey, Trial
 from fdml_pl.operators import Array
 from fdml_pl.problems import Problem
 from fdml_pl.problems.sdp import reported_sign
@@ -18,25 +19,30 @@ class LearningMethod(Subject[Iterate]):
     """A way to find a problem's best measurement, which a last estimate then checks."""
 
     record_type = Iterate
-    #: What the user calls its steps, and what to try when they weren't enough.
-    unit: ClassVar[str]
-    remedy: ClassVar[str]
-    dual: MeasuredDual
     #: The steps to take before the last estimate.
     steps: int
-    tolerance: float | None = None
-
-    @abstractmethod
-    def result(self, point: Array, history: list[Iterate], stopped_by: str) -> list[Trial]:
-        """The mixture that the steps have led to."""
 
     @abstractmethod
     def last_shots(self, history: list[Iterate] | None = None) -> int | None:
         """The shots for each state in the last estimate, after these steps or after all."""
 
     @abstractmethod
-    def rehearsal(self, shots: int | None) -> Survey:
+    def rehearsal(self, shots: int | None) -> list[Circuit]:
         """A batch that costs about as much as the last estimate would with these shots."""
+
+
+class ThermalMethod(LearningMethod):
+    """One whose result is a mixture of the thermal measurements of a problem's dual."""
+
+    #: What the user calls its steps, and what to try when they weren't enough.
+    unit: ClassVar[str]
+    remedy: ClassVar[str]
+    dual: MeasuredDual
+    tolerance: float | None = None
+
+    @abstractmethod
+    def result(self, point: Array, history: list[Iterate], stopped_by: str) -> list[Trial]:
+        """The mixture that the steps have led to."""
 
     def evidence(self, last: Readings) -> tuple[Readings, int]:
         """All the readings, and how many of the last ones are of a mixture near the result."""

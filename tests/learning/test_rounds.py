@@ -293,3 +293,19 @@ def test_a_forecast_diagonalises_no_matrix_of_a_ket(monkeypatch):
     monkeypatch.setattr("fdml_pl.operators.states.Ket.matrix", refuse)
     problem = fd.asymmetric_test(np.eye(128)[0], np.full(128, 128**-0.5), 0.1)
     assert fd.learning_cost(problem, fd.Estimator(protocol="qubitization"), rounds=12).jobs == 12
+
+
+def test_many_rounds_weigh_no_more_trials_than_a_few_dozen_do(monkeypatch):
+    from fdml_pl.learning.rounds import search
+
+    sizes, best_mixture = [], search.best_mixture
+
+    def counted(dual, readings, *others):
+        sizes.append(len(readings))
+        return best_mixture(dual, readings, *others)
+
+    monkeypatch.setattr(search, "best_mixture", counted)
+    problem = fd.asymmetric_test([1, 0], [0.5**0.5, 0.5**0.5], 0.1)
+    run = fd.learn(problem, fd.Estimator("fdml.spectral", shots=20_000, seed=0), rounds=80)
+    assert max(sizes) <= 180 and len(run.history) == 79
+    assert run.converged and run.lower <= 0.2 <= run.upper < 0.205

@@ -1,11 +1,12 @@
 """The loop, with its checkpoint and its budget, for anything that circuits train."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Generic
 
 import numpy as np
 
+from fdml_pl.backends.circuit import Circuit
 from fdml_pl.errors import BudgetExhausted, InputError, OutOfReachError, PastLimitsError
 from fdml_pl.estimation.dispatcher import Dispatcher
 from fdml_pl.learning.checkpoint import FOR_CIRCUIT_STATES, Checkpoint, dispatcher_settings
@@ -92,6 +93,24 @@ class Loop(Generic[Record]):
         self.totals = {name: self.totals[name] + cost[name] for name in _TOTALS}
         self.charges = {name: self.charges[name] + cost.pop(name) for name in _CHARGES}
         return result, cost
+
+    def spent(self) -> dict[str, Any]:
+        """The run's totals, by the names that a ``Run`` has for them."""
+        priced = ("seconds", "price") if self._dispatcher.backend.has_rates else ()
+        charges = {name: self.charges[name] for name in priced}
+        return {**self.totals, "jobs": self.charges["job_count"], **charges}
+
+    def affordable(
+        self, shots: int | None, circuits: Callable[[int], Sequence[Circuit]]
+    ) -> int | None:
+        """As many of these shots as the caps leave for a batch."""
+        backend = self._dispatcher.backend
+        while backend.ledger.is_capped and shots and shots > 1:
+            if backend.affords(batch := circuits(shots)):
+                break
+            share = backend.ledger.remaining / backend.shots(batch)
+            shots = max(int(shots * (share if share < 1 else 0.9)), 1)  # else the price is too high
+        return shots
 
     def _take_steps(self, steps: int, callback: Callable[[Record], Any] | None) -> str:
         try:

@@ -26,8 +26,7 @@ class FreeEnergy:
 
     @cached_property
     def _traces(self) -> Traces:
-        problem = self._dual.problem
-        return Traces([*problem.Q, problem.H], self._dual.dispatcher.backend)
+        return self._dual.dispatcher.traces([*self._dual.problem.Q, self._dual.problem.H])
 
     def with_gradient(self, mu: Array) -> tuple[Estimate, Estimate]:
         """f_T(μ) and its gradient, from one batch."""
@@ -38,16 +37,15 @@ class FreeEnergy:
         plan = dual.plan(mu)
         measured = dual.dispatcher.run(plan, self._integral(mu, plan, dual.shots))[0]
         value, rounding = measured[-1], math.ulp(constant)
-        return replace(value, value=value.value + constant, bias=value.bias + rounding), measured[
-            :-1
-        ]
+        value = replace(value, value=value.value + constant, bias=value.bias + rounding)
+        return value, measured[:-1]
 
     def around(self, mu: Array, others: Sequence[Array]) -> Array:
         """−f_T at the other points, but for its constant, in one batch with the step at ``mu``."""
         dual = self._dual
         plan = dual.plan(mu)
         first, *values = dual.dispatcher.run(plan, *self.step(mu, plan, others))
-        dual.gradient, dual.value = (first[:-2], first[-2]) if dual.track_value else (first, None)
+        dual.keep(first)
         return -np.array([estimate.value[-1] for estimate in values])
 
     def step(self, mu: Array, plan: PlannedMeasurement, others: Sequence[Array]) -> list[Quantity]:

@@ -5,7 +5,7 @@ import math
 from fdml_pl.backends.circuit import Circuit
 from fdml_pl.errors import InputError
 from fdml_pl.learning.dual import MeasuredDual, norm_of
-from fdml_pl.learning.survey import Trial
+from fdml_pl.learning.readings import Trial
 from fdml_pl.operators import Array
 
 _WARMEST, _RUNG = 2.0, 2**0.5  # the ladder of ratios ‖A‖/T

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 from scipy.spatial.distance import cdist
 
-from fdml_pl.learning.survey import Readings, lagrangian
+from fdml_pl.learning.readings import Readings, lagrangian
 from fdml_pl.operators import Array
 
 _ROUGHNESSES = np.geomspace(0.3, 1e8, 40)  # in units of the noise
@@ -65,7 +65,7 @@ def levelled(readings: Readings, centre: Array, thermal_loss: Array) -> Readings
     decide the mixture's weights, stay as they were measured.
     """
     priced = lagrangian(centre)
-    gaps = np.abs(np.sum(readings.means[:, :-1] * (centre - readings.mu), axis=1)) / 2
+    gaps = np.abs(np.sum(readings.gradients * (centre - readings.mu), axis=1)) / 2
     optima = readings.means @ priced - gaps
     doubts = (gaps / 2) ** 2 + (thermal_loss / 10) ** 2
     weights = 1 / (doubts + readings.variances(priced) + np.finfo(float).tiny ** 0.5)

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.optimize
 
 from fdml_pl.learning.dual import MeasuredDual
+from fdml_pl.learning.readings import Readings, Trial, lagrangian
 from fdml_pl.learning.rounds.denoising import levelled, smoothed
 from fdml_pl.learning.rounds.proposal import Proposal
-from fdml_pl.learning.survey import Readings, Trial, lagrangian
 from fdml_pl.learning.verdict.thermal_loss import thermal_loss_bounds
 from fdml_pl.operators import Array
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fdml_pl.learning.dual import MeasuredDual, size_of
-from fdml_pl.learning.survey import Readings, lagrangian
+from fdml_pl.learning.readings import Readings, lagrangian
 from fdml_pl.operators import Array
 
 _SCANNED = (0.03, 100.0)  # the sum of the multipliers, in their units
@@ -75,7 +75,7 @@ class Proposal:
         best, points = int(np.argmax(duals - errors)), self._coordinates(readings.mu)
         self._mean = points[best].copy()
         for index in np.flatnonzero(self._is_inequality):
-            is_met = readings.means[:, index] <= 0
+            is_met = readings.gradients[:, index] <= 0
             crossings = np.flatnonzero(~is_met[:-1] & is_met[1:])
             if crossings.size:
                 at = crossings[np.argmin(np.abs(crossings + 0.5 - best))]
@@ -135,7 +135,7 @@ class Proposal:
         shares = self.centre * self._is_soft
         rates = np.diag(rates) - np.outer(shares, shares)
         moves = rates @ self._axes  # of the multipliers, along each axis
-        gradients = readings.means[:, :-1] @ moves
+        gradients = readings.gradients @ moves
         middle, typical = (weights @ part / weights.sum() for part in (offsets, gradients))
         weighted = (offsets - middle).T * weights
         known = self._curvature

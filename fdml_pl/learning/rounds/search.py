@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fdml_pl.backends.circuit import Circuit
 from fdml_pl.backends.cost import Cost
 from fdml_pl.errors import InputError, OutOfReachError, PastLimitsError
 from fdml_pl.estimation.estimator import Estimator
@@ -13,22 +14,24 @@ from fdml_pl.learning.checkpoint import described
 from fdml_pl.learning.dual import MeasuredDual
 from fdml_pl.learning.initial import initial_mixture
 from fdml_pl.learning.loop import Stepper
-from fdml_pl.learning.method import LearningMethod
+from fdml_pl.learning.method import ThermalMethod
+from fdml_pl.learning.readings import Readings, Trial, mean_trial
 from fdml_pl.learning.rounds.cooling import TrialTemperatures
 from fdml_pl.learning.rounds.mixing import best_mixture
 from fdml_pl.learning.rounds.proposal import Proposal
 from fdml_pl.learning.run import Iterate
-from fdml_pl.learning.survey import Readings, Survey, Trial, mean_trial
+from fdml_pl.learning.survey import Survey
 from fdml_pl.operators import Array
 from fdml_pl.operators.checks import positive, whole_number
 
 # Of the rounds before the last, with one constraint and with many, which take longer to search.
 _CHECKING_SHARES, _MANY = (0.55, 0.3), 12
 _EVEN_SHARE = 0.2  # of a checking round's shots, so that a light trial is measured too
+_REMEMBERED_ROUNDS = 20  # so that a round takes no longer however many came before it
 _CAUTION = 3.0  # standard errors against a trial, once no round is left to check it
 
 
-class Rounds(LearningMethod, Stepper[Iterate]):
+class Rounds(ThermalMethod, Stepper[Iterate]):
     """Many thermal measurements in each batch, and in the end the best mixture of them all."""
 
     unit = "rounds"
@@ -81,7 +84,7 @@ class Rounds(LearningMethod, Stepper[Iterate]):
                 trial._replace(weight=(1 - _EVEN_SHARE) * trial.weight + even) for trial in mixture
             ]
             self._checked_rows += len(trials)
-            self._keep(trials, *Survey(self.dual, trials, self._shots).run())
+            self._measure(trials)
         elif history or self._initial:
             known = [] if history else self._initial[: self._cooling.trials // 2]
             points = self._proposal.draw(self._cooling.trials - len(known))
@@ -96,13 +99,13 @@ class Rounds(LearningMethod, Stepper[Iterate]):
         mean, summary = self._latest
         return Iterate(
             mu=mean.mu,
-            gradient=summary.value[:-2],
-            stderr=summary.stderr[:-2],
+            gradient=summary.gradient.value,
+            stderr=summary.gradient.stderr,
             temperature=mean.temperature,
             stepsize=math.nan,
             shots_per_state=self._shots,
-            value=self.dual.sign * summary[-2].value,
-            value_stderr=summary[-2].stderr,
+            value=self.dual.sign * summary.value.value,
+            value_stderr=summary.value.stderr,
             **common,
         )
 
@@ -130,7 +133,7 @@ class Rounds(LearningMethod, Stepper[Iterate]):
     def last_shots(self, history: list[Iterate] | None = None) -> int | None:
         return self._shots
 
-    def rehearsal(self, shots: int | None) -> Survey:
+    def rehearsal(self, shots: int | None) -> list[Circuit]:
         largest = len(self.start) + 1 if self.steps else max(len(self._initial), 1)
         return self._alike(min(largest, self._shots or largest), self.start, shots)
 
@@ -138,8 +141,8 @@ class Rounds(LearningMethod, Stepper[Iterate]):
         """How often each kind of batch is sent, and the most that one can cost."""
         dispatcher = self.dual.dispatcher
         search = self._alike(self._cooling.trials, self.start if mu is None else mu, self._shots)
-        searching = dispatcher.backend.cost(search.circuits, any_shares=dispatcher.by_variance)
-        checking = dispatcher.backend.cost(self.rehearsal(self._shots).circuits, any_shares=True)
+        searching = dispatcher.backend.cost(search, any_shares=dispatcher.by_variance)
+        checking = dispatcher.backend.cost(self.rehearsal(self._shots), any_shares=True)
         batches = [(self.steps - self._checks, searching), (self._checks + 1, checking)]
         return [(count, cost) for count, cost in batches if count]
 
@@ -150,24 +153,38 @@ class Rounds(LearningMethod, Stepper[Iterate]):
     def cooling_advice(self) -> str:
         return self._cooling.advice
 
-    def _alike(self, count: int, mu: Array, shots: int | None) -> Survey:
+    def _alike(self, count: int, mu: Array, shots: int | None) -> list[Circuit]:
         trial = self._cooling.cooled(Trial(1 / count, mu, 0.0))
-        return Survey(self.dual, [trial] * count, shots)
+        return Survey(self.dual, shots).circuits([trial] * count)
 
     def _try(self, trials: list[Trial]) -> Readings:
         """Measure new trials, as cold as the device takes them. Returns all the readings."""
         while True:
             cooled = [self._cooling.cooled(one._replace(weight=1 / len(trials))) for one in trials]
             try:
-                return self._keep(cooled, *Survey(self.dual, cooled, self._shots).run())
+                return self._measure(cooled)
             except (PastLimitsError, OutOfReachError):  # nothing was sent
                 if not self._cooling.retreat():
                     raise
 
-    def _keep(self, trials: list[Trial], summary: Any, readings: Readings) -> Readings:
+    def _measure(self, trials: list[Trial]) -> Readings:
+        summary, readings = Survey(self.dual, self._shots).run(trials)
         self._latest = mean_trial(trials), summary
         self._readings = readings if self._readings is None else self._readings + readings
+        if len(self._readings) > _REMEMBERED_ROUNDS * self._cooling.trials:
+            self._readings = self._thinned(self._readings)
         return self._readings
+
+    def _thinned(self, readings: Readings) -> Readings:
+        """The first rounds, which span the range, the latest searches, and the checks pooled."""
+        searched, first = len(readings) - self._checked_rows, 2 * self._cooling.trials
+        latest = max(searched - (_REMEMBERED_ROUNDS - 4) * self._cooling.trials, first)
+        kept = readings[: min(first, searched)] + readings[latest:searched]
+        if not self._checked_rows:
+            return kept
+        checked = readings[searched:].merged()
+        self._checked_rows = len(checked)
+        return kept + checked
 
     def _mixture(self, caution: float) -> list[Trial]:
         assert self._readings is not None

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from fdml_pl.errors import InputError, NotConverged
 from fdml_pl.learning.dual import MeasuredDual, size_of
-from fdml_pl.learning.survey import Readings, lagrangian
+from fdml_pl.learning.readings import Readings, lagrangian
 from fdml_pl.learning.verdict.thermal_loss import thermal_loss_bounds, thermal_losses
 from fdml_pl.operators import Array
 from fdml_pl.solver import Solution, solve

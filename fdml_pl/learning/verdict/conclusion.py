@@ -10,10 +10,11 @@ from fdml_pl.errors import warn
 from fdml_pl.estimation.estimate import Estimate
 from fdml_pl.learning.dual import MeasuredDual
 from fdml_pl.learning.loop import Loop
-from fdml_pl.learning.method import LearningMethod
+from fdml_pl.learning.method import ThermalMethod
+from fdml_pl.learning.readings import Readings, mean_trial
 from fdml_pl.learning.run import Iterate, Run
 from fdml_pl.learning.stored_run import run_content, run_from_content
-from fdml_pl.learning.survey import Readings, Survey, Trial, mean_trial
+from fdml_pl.learning.survey import Survey
 from fdml_pl.learning.verdict.bounds import (
     Bounds,
     classical_solution,
@@ -25,7 +26,7 @@ from fdml_pl.learning.verdict.independence import are_independent
 from fdml_pl.problems import SDP
 
 
-def conclude(method: LearningMethod, loop: Loop[Iterate], stopped_by: str) -> Run:
+def conclude(method: ThermalMethod, loop: Loop[Iterate], stopped_by: str) -> Run:
     """Measure the result with fresh shots, unless the checkpoint has done so, and judge it."""
     dual, stored = method.dual, loop.result
     if stored:  # a finished run isn't paid for again
@@ -49,16 +50,15 @@ def conclude(method: LearningMethod, loop: Loop[Iterate], stopped_by: str) -> Ru
     return run
 
 
-def _measured(method: LearningMethod, loop: Loop[Iterate], stopped_by: str) -> tuple[Run, str]:
+def _measured(method: ThermalMethod, loop: Loop[Iterate], stopped_by: str) -> tuple[Run, str]:
     dual, trials = method.dual, method.result(loop.point, loop.history, stopped_by)
-    survey = _affordable(dual, trials, method.last_shots(loop.history))
-    (summary, last), _ = loop.spend(survey.run)
+    shots = loop.affordable(
+        method.last_shots(loop.history), lambda shots: Survey(dual, shots).circuits(trials)
+    )
+    ((gradient, *values), last), _ = loop.spend(lambda: Survey(dual, shots).run(trials))
     verdict, complaint = _verdict(method, last, loop.history)
-    gradient, mean = summary[:-2], mean_trial(trials)
-    value, dual_value = (replace(one, value=dual.sign * one.value) for one in summary[-2:])
-    spent: dict[str, Any] = {**loop.totals, "jobs": loop.charges["job_count"]}
-    if dual.dispatcher.backend.has_rates:
-        spent |= {name: loop.charges[name] for name in ("seconds", "price")}
+    value, dual_value = (replace(one, value=dual.sign * one.value) for one in values)
+    mean = mean_trial(trials)
     run = Run(
         mu=mean.mu,
         temperature=mean.temperature,
@@ -70,23 +70,13 @@ def _measured(method: LearningMethod, loop: Loop[Iterate], stopped_by: str) -> t
         history=(),
         mixture=tuple((weight, mu, T) for weight, mu, T in trials),
         **verdict,
-        **spent,
+        **loop.spent(),
     )
     return run, complaint
 
 
-def _affordable(dual: MeasuredDual, trials: list[Trial], shots: int | None) -> Survey:
-    """The last estimate, with as many of these shots as the budget has left."""
-    backend, survey = dual.dispatcher.backend, Survey(dual, trials, shots)
-    while shots and shots > 1 and not backend.affords(survey.circuits):
-        share = backend.ledger.remaining / backend.shots(survey.circuits)
-        shots = max(int(shots * (share if share < 1 else 0.9)), 1)  # or else the price is too high
-        survey = Survey(dual, trials, shots)
-    return survey
-
-
 def _verdict(
-    method: LearningMethod, last: Readings, history: list[Iterate]
+    method: ThermalMethod, last: Readings, history: list[Iterate]
 ) -> tuple[dict[str, Any], str]:
     """The fields that say where a run stands, and why it has not converged if it hasn't."""
     dual, solution = method.dual, classical_solution(method.dual)
@@ -115,7 +105,7 @@ def _verdict(
     return {"converged": not complaint, "lower": lower, "upper": upper, "advice": advice}, complaint
 
 
-def _advice(method: LearningMethod, bounds: Bounds) -> str:
+def _advice(method: ThermalMethod, bounds: Bounds) -> str:
     """What would close most of the gap."""
     if bounds.lower == math.inf:
         return "the problem is infeasible"
@@ -155,7 +145,7 @@ def _readings_of(run: Run, dual: MeasuredDual) -> Readings:
     )
 
 
-def _report(method: LearningMethod, run: Run, obstacle: str, complaint: str) -> None:
+def _report(method: ThermalMethod, run: Run, obstacle: str, complaint: str) -> None:
     dual = method.dual
     dual.should_warn = True
     for _, mu, temperature in run.mixture:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fdml_pl.learning.dual import size_of
-from fdml_pl.learning.method import LearningMethod
-from fdml_pl.learning.survey import Readings, lagrangian
+from fdml_pl.learning.method import ThermalMethod
+from fdml_pl.learning.readings import Readings, lagrangian
 from fdml_pl.solver import Solution
 
 _ERRORS_ALLOWED = 4  # standard errors, which cover the noise of the learned multipliers too
@@ -16,7 +16,7 @@ _ROOM_ALLOWED = 0.1  # of a target's distance from the end of its range
 class Convergence:
     """The checks, each of which gives its complaint or an empty string."""
 
-    def __init__(self, method: LearningMethod, last: Readings, solution: Solution | None) -> None:
+    def __init__(self, method: ThermalMethod, last: Readings, solution: Solution | None) -> None:
         self._method, self._last, self._solution = method, last, solution
         self._dual = dual = method.dual
         tried = method.evidence(last)[0].merged()
@@ -25,8 +25,7 @@ class Convergence:
         #: The best multipliers that were tried, with their dual value and its error.
         self._mu, self._best_dual = tried.mu[best], (duals[best], errors[best])
         self._is_alone = len(tried) == 1
-        self._gradient = (last.weights @ last.means)[:-1]
-        self._stderr = last.stderrs(last.weights)[:-1]
+        self._gradient, self._stderr = last.gradient, last.gradient_stderr
         self._is_inequality = dual.problem.is_inequality
         self._is_slack = self._is_inequality & (self._gradient < -2 * self._stderr)
         # A soft constraint may be missed. That shows in the value, and so does its noise.

@@ -13,8 +13,8 @@ import numpy as np
 import scipy.linalg
 
 from fdml_pl.learning.dual import MeasuredDual
+from fdml_pl.learning.readings import Readings
 from fdml_pl.learning.run import Iterate
-from fdml_pl.learning.survey import Readings
 from fdml_pl.operators import Array
 
 # The least range of a combination, in the last estimate's standard errors and in the accuracy.
@@ -23,7 +23,7 @@ _ERRORS, _ACCURACIES = 5, 6
 
 def are_independent(dual: MeasuredDual, last: Readings, history: Sequence[Iterate]) -> bool:
     """Whether every combination of two tight constraints has varied by more than its error."""
-    gradient, stderr = (last.weights @ last.means)[:-1], last.stderrs(last.weights)[:-1]
+    gradient, stderr = last.gradient, last.gradient_stderr
     norms = dual.all_traces.norms[:-1]
     is_tight = ~(dual.problem.is_inequality & (gradient < -2 * stderr)) & (norms > 0)
     if is_tight.sum() < 2:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fdml_pl.learning.dual import MeasuredDual
-from fdml_pl.learning.survey import Readings, lagrangian
+from fdml_pl.learning.readings import Readings, lagrangian
 from fdml_pl.operators import Array
 from fdml_pl.thermal.occupation import occupation
 
