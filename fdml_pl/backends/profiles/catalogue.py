@@ -37,14 +37,21 @@ def describe(path: Path) -> Listing:
     """The listing of one profile's file. Credentials are not looked for."""
     profile = read_profile(path)
     lacks = [f"fill in arguments.{key} in a copy" for key in blank_arguments(profile)]
+    if extra := missing_extra(profile):
+        lacks.insert(0, f"run {install_command(extra)}")
+    return Listing(
+        profile.name, profile.description, profile.device, profile.paid, tuple(lacks), path
+    )
+
+
+def missing_extra(profile: Profile) -> str | None:
+    """The extra that the device needs, unless it is installed."""
     if extra := family_of(profile.device).extra:
         try:
             importlib.metadata.distribution(extra[1])
         except importlib.metadata.PackageNotFoundError:
-            lacks.insert(0, f"run {install_command(extra[0])}")
-    return Listing(
-        profile.name, profile.description, profile.device, profile.paid, tuple(lacks), path
-    )
+            return extra[0]
+    return None
 
 
 def blank_arguments(profile: Profile) -> list[str]:

@@ -38,7 +38,7 @@ class DeviceFamily:
     modes: tuple[str, ...] = ("job",)
     #: The profile whose rates hold for a device that the user made.
     priced_by: str | None = None
-    #: The extra that installs the plugin, and the plugin's distribution.
+    #: The extra that installs what it needs, and a distribution which shows that it was installed.
     extra: tuple[str, str] | None = None
     #: The arguments without which the device can't be opened.
     required: tuple[str, ...] = ()
@@ -69,7 +69,7 @@ _IONQ = DeviceFamily(
     extra=("ionq", "pennylane-ionq"),
     in_cloud=lambda arguments: True,
 )
-_QISKIT, _BRAKET = ("ibm", "pennylane-qiskit"), ("braket", "amazon-braket-pennylane-plugin")
+_QISKIT, _BRAKET = ("ibm", "qiskit-ibm-runtime"), ("braket", "amazon-braket-pennylane-plugin")
 
 FAMILIES = {
     "lightning.qubit": _LIGHTNING,

@@ -1,4 +1,4 @@
-"""Qiskit's Aer simulator, through its plugin."""
+"""Qiskit's Aer simulator, through a PennyLane device."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,6 +9,7 @@ import pennylane as qp
 from fdml_pl.backends.batch import Batch
 from fdml_pl.backends.compile.program import GateProgram
 from fdml_pl.backends.runners.plugin import PluginRunner, resampled
+from fdml_pl.backends.runners.qiskit_device import qiskit_device
 from fdml_pl.errors import require
 
 #: Aer seeds a job's circuits this far apart, and the shots of a noisy circuit one apart.
@@ -17,6 +18,9 @@ _SEED_STRIDE = 2113
 
 class AerRunner(PluginRunner):
     """Seeds each job, and keeps Qiskit's compiler from resynthesising small rotations away."""
+
+    def open(self, width: int) -> Any:
+        return qiskit_device(self.profile.device, width, **self.profile.arguments)
 
     def seed(self) -> int | None:
         return self.device().run_args.get("seed_simulator")
@@ -47,7 +51,7 @@ class AerRunner(PluginRunner):
         device = self.device()
         if programs[0].shots is None and not _holds_state(device):
             arguments = {**self.profile.arguments, "method": "statevector"}
-            device = qp.device(self.profile.device, wires=device.wires, **arguments)
+            device = qiskit_device(self.profile.device, device.wires, **arguments)
         if not _holds_state(device):
             return self._send(device, programs, seed)
         # The plugin would sample a state from NumPy's global generator.

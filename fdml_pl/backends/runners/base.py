@@ -19,7 +19,7 @@ from fdml_pl.backends.counts import Counts
 from fdml_pl.backends.ledger import Ledger
 from fdml_pl.backends.limits import check_length, check_width, simulation_seconds
 from fdml_pl.backends.mitigation.reuse import KeptCalibrations
-from fdml_pl.backends.profiles.catalogue import blank_arguments
+from fdml_pl.backends.profiles.catalogue import blank_arguments, missing_extra
 from fdml_pl.backends.profiles.families import Speed, family_of
 from fdml_pl.backends.profiles.profile import COMMON_BASIS, Profile
 from fdml_pl.errors import InputError, install_command, warn
@@ -119,9 +119,9 @@ class Runner(ABC):
         """Charge the ledger, and run the circuits as one batch."""
 
     def _opened(self, width: int) -> Any:
-        profile, extra = self.profile, family_of(self.profile.device).extra
-        if profile.device not in qp.plugin_devices and extra:
-            raise ImportError(f"{profile.name} needs an extra: run {install_command(extra[0])}.")
+        profile = self.profile
+        if extra := missing_extra(profile):
+            raise ImportError(f"{profile.name} needs an extra: run {install_command(extra)}.")
         if blank := blank_arguments(profile):
             raise InputError(
                 f"device: {profile.name} doesn't say which machine to use. Copy its profile (see "

@@ -7,15 +7,14 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-import pennylane as qp
-
 from fdml_pl.backends.batch import Batch
 from fdml_pl.backends.compile.program import GateProgram
 from fdml_pl.backends.counts import Counts
 from fdml_pl.backends.ledger import Ledger
 from fdml_pl.backends.profiles.families import Speed, names_fake_backend
 from fdml_pl.backends.profiles.profile import Profile, strictest
-from fdml_pl.backends.runners import qiskit_circuits
+from fdml_pl.backends.runners import ibm_client, qiskit_circuits
+from fdml_pl.backends.runners.qiskit_device import QiskitDevice, qiskit_device, split_options
 from fdml_pl.backends.runners.retry import with_retries
 from fdml_pl.backends.runners.service import ServiceRunner, causes, ended, pooled
 from fdml_pl.errors import InputError, require
@@ -55,16 +54,17 @@ class IBMRunner(ServiceRunner):
                 raise ValueError(f"there is no {name}.{suggestion(name, dir(fakes))}")
             backend = getattr(fakes, name)()
         else:
+            ibm_client.warn_if_old()
             choice = {key: arguments[key] for key in _OF_THE_MACHINE if key in arguments}
             within = {"instance": choice["instance"]} if "instance" in choice else {}
-            connect = _runtime().QiskitRuntimeService
+            connect = ibm_client.runtime().QiskitRuntimeService
             backend = with_retries(
                 lambda: connect(name=account, **within).backend(name, **choice), self.is_transient
             )
         limits = self.profile.limits
         limits = replace(limits, qubits=strictest(limits.qubits, backend.num_qubits))
         self.profile = replace(self.profile, limits=limits)
-        return qp.device(self.profile.device, wires=backend.num_qubits, backend=backend)
+        return qiskit_device(self.profile.device, backend.num_qubits, backend=backend)
 
     def seed(self) -> int | None:
         options = self._options[0]
@@ -89,11 +89,11 @@ class IBMRunner(ServiceRunner):
         return set(self._router.read_qubits(programs))
 
     def translate(self, programs: Sequence[GateProgram]) -> list[Any]:
-        self._sampler_options()
+        self._sampler(self.device().backend)
         return self._router.circuits(programs)
 
     def submit(self, circuits: Sequence[Any], programs: Sequence[GateProgram], token: str) -> str:
-        sampler = _runtime().SamplerV2(self._mode(), self._sampler_options())
+        sampler = self._sampler(self._mode())
         environment = sampler.options.environment
         environment.job_tags = [*(environment.job_tags or []), token]
         return str(sampler.run(_pubs(circuits, programs)).job_id())
@@ -124,7 +124,7 @@ class IBMRunner(ServiceRunner):
     def execute(
         self, batch: Batch, programs: Sequence[GateProgram], seed: int, ledger: Ledger
     ) -> list[Counts]:
-        if not isinstance(self.device().backend, _runtime().IBMBackend):
+        if not isinstance(self.device().backend, ibm_client.runtime().IBMBackend):
             return self._execute_here(batch, programs, seed, ledger)
         self._unsent_price = batch.bill.price
         with self.session(ledger):
@@ -142,11 +142,14 @@ class IBMRunner(ServiceRunner):
         except BaseException:
             ledger.refund(batch.bill)
             raise
+        noise = self._options[0].get("simulator", {}).get("noise_model")
+        options = {"run_options": {"noise_model": noise}} if noise else {}
         for number, (group, _) in enumerate(batch.jobs()):
             is_free = _local().is_simulated(backend)
             mode = _local().LocalBackend(backend, seed + number) if is_free else backend
             pubs = _pubs([circuits[i] for i in group], [batch.piece(programs, i) for i in group])
-            job = _runtime().SamplerV2(mode, self._sampler_options()).run(pubs)
+            sampler = require("qiskit.primitives", "ibm").BackendSamplerV2
+            job = sampler(backend=mode, options=options).run(pubs)
             outcomes += zip(group, _outcomes(job), strict=True)
         self.track(programs)
         return pooled(outcomes)
@@ -162,7 +165,11 @@ class IBMRunner(ServiceRunner):
         if profile.mode == "session" and profile.rates and profile.rates.per_second:
             left = ledger.remaining_price + ledger.reserved_price + self._unsent_price
             seconds = min(seconds, left / profile.rates.per_second)
-        kind = _runtime().Session if profile.mode == "session" else _runtime().Batch
+        kind = (
+            ibm_client.runtime().Session
+            if profile.mode == "session"
+            else ibm_client.runtime().Batch
+        )
         self._session = kind(device.backend, None if math.isinf(seconds) else max(int(seconds), 1))
         self._session_seconds = 0.0
         return self._session
@@ -183,34 +190,33 @@ class IBMRunner(ServiceRunner):
     def _options(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Those for the Sampler, and those for ``qiskit.transpile``."""
         device = self.device()
+        if isinstance(device, QiskitDevice) and not self.owns_device:
+            return device.run_args, device.transpile_args
         if not self.owns_device:  # the plugin keeps the user's options nowhere public
             return device._kwargs, device._transpile_args
         taken = ("backend", "account", *_OF_THE_MACHINE)
         given = {key: value for key, value in self.profile.arguments.items() if key not in taken}
-        return tuple(device.get_transpile_args({**given, **given.pop("options", {})}))
+        return split_options({**given, **given.pop("options", {})})
 
     @cached_property
     def _router(self) -> qiskit_circuits.Router:
-        return qiskit_circuits.Router(self.device().compile_backend, self._options[1])
+        device = self.device()
+        return qiskit_circuits.Router(device.compile_backend or device.backend, self._options[1])
 
-    def _sampler_options(self) -> Any:
-        options = _runtime().options.SamplerOptions()
-        given = self._options[0].items()
+    def _sampler(self, mode: Any) -> Any:
+        given = {
+            k: v for k, v in self._options[0].items() if k not in ("seed_simulator", "options")
+        }
         try:
-            options.update(**{k: v for k, v in given if k not in ("seed_simulator", "options")})
+            return ibm_client.sampler(mode, given)
         except (TypeError, ValueError) as error:
             raise InputError(
                 f"device: IBM's Sampler refused the arguments of {self.profile.name}: {error}"
             ) from error
-        return options
 
     def __getstate__(self) -> dict[str, Any]:
         live = ("_router", "_session", "_ledger")
         return {key: value for key, value in super().__getstate__().items() if key not in live}
-
-
-def _runtime() -> Any:
-    return require("qiskit_ibm_runtime", "ibm")
 
 
 def _local() -> Any:

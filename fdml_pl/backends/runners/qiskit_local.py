@@ -53,9 +53,6 @@ class LocalBackend(BackendV2):
             backend = _simulator(backend, frozenset(qubits))
         return backend.run(run_input, **options)
 
-    def __deepcopy__(self, memo: Any) -> "LocalBackend":
-        return self  # the Sampler's copy would have to build the noise model again
-
 
 class _FinishedNoise(NoiseModel):
     """Aer turns a model into a dictionary for every circuit, which takes longer than running it."""

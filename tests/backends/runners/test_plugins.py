@@ -3,11 +3,12 @@
 import numpy as np
 import pennylane as qp
 import pytest
-from qiskit_ibm_runtime import SamplerV2
+from qiskit.primitives import BackendSamplerV2
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import fdml_pl as fd
 from fdml_pl.backends.backend import Backend
+from fdml_pl.backends.runners.qiskit_device import qiskit_device
 from tests.backends.support import COPIES, circuit, closed_form, example, run, write_profile
 from tests.helpers import PLUS_I, ZERO, X, Y, Z, random_state, thermal_probability
 
@@ -58,8 +59,10 @@ def test_one_seed_fixes_a_run_and_each_circuit_has_its_own_stream(device):
 
 
 def test_a_step_on_a_noise_model_is_one_job(monkeypatch):
-    jobs, submit = [], SamplerV2.run
-    monkeypatch.setattr(SamplerV2, "run", lambda *given: jobs.append(given[1]) or submit(*given))
+    jobs, submit = [], BackendSamplerV2.run
+    monkeypatch.setattr(
+        BackendSamplerV2, "run", lambda own, pubs: jobs.append(pubs) or submit(own, pubs)
+    )
     problem = fd.composite_test([example()[1], PLUS_I], ZERO, [0.1, 0.1])
     estimate = fd.Estimator("ibm-fake", shots=500, seed=0).gradient(problem, [0.5, 0.5], 0.3)
     (pubs,) = jobs
@@ -70,10 +73,10 @@ def test_a_step_on_a_noise_model_is_one_job(monkeypatch):
 @pytest.mark.parametrize(
     "make",
     [
-        lambda wires: qp.device("qiskit.aer", wires=wires),
-        lambda wires: qp.device("qiskit.aer", wires=wires, method="statevector"),
+        lambda wires: qiskit_device("qiskit.aer", wires=wires),
+        lambda wires: qiskit_device("qiskit.aer", wires=wires, method="statevector"),
         lambda wires: qp.device("braket.local.qubit", wires=wires),
-        lambda wires: qp.device("qiskit.remote", wires=wires, backend=FakeManilaV2()),
+        lambda wires: qiskit_device("qiskit.remote", wires=wires, backend=FakeManilaV2()),
     ],
     ids=["aer", "aer's state vector", "braket", "a fake IBM machine"],
 )
@@ -85,9 +88,9 @@ def test_a_users_device_with_wires_out_of_order(make):
     assert means.tolist() == run(backend, circuits).means.tolist()
 
 
-def test_a_sampling_device_refuses_exact_probabilities():
+def test_aers_sampling_device_refuses_exact_probabilities():
     with pytest.raises(fd.InputError, match="shots is None"):
-        fd.Estimator(qp.device("qiskit.aer", wires=2), fd.Dilation(), shots=None).probability(
+        fd.Estimator(qiskit_device("qiskit.aer", wires=2), fd.Dilation(), shots=None).probability(
             Z, 1, ZERO
         )
 
@@ -103,7 +106,7 @@ def test_dme_takes_fresh_wires(device):
 def test_dme_resets_wires_through_qiskit():
     from qiskit_aer import AerSimulator
 
-    backend = Backend(qp.device("qiskit.remote", wires=5, backend=AerSimulator()))
+    backend = Backend(qiskit_device("qiskit.remote", wires=5, backend=AerSimulator()))
     dme = circuit(backend, COPIES, 0.3, ZERO, fd.SignalProcessing(1), fd.DME(6), shots=4000)
     scores = run(backend, [dme])
     assert scores.means[0] == pytest.approx(closed_form(dme), abs=4 * scores.variances[0] ** 0.5)

@@ -7,6 +7,7 @@ from qiskit_aer import AerSimulator
 
 import fdml_pl as fd
 from fdml_pl.backends.backend import Backend
+from fdml_pl.backends.runners.qiskit_device import qiskit_device
 from tests.backends.support import circuit, run
 from tests.helpers import ZERO, X
 
@@ -24,7 +25,7 @@ DEVICES = {
     ),
     "a number on lightning": lambda n: qp.device("lightning.qubit", seed=n),
     "a hidden generator": lambda n: qp.device("reference.qubit", seed=n),
-    "aer": lambda n: qp.device("qiskit.aer", wires=2, seed_simulator=n),
+    "aer": lambda n: qiskit_device("qiskit.aer", wires=2, seed_simulator=n),
     "a sampler": lambda n: qp.device(
         "qiskit.remote", wires=2, backend=AerSimulator(seed_simulator=1), seed_simulator=n
     ),

@@ -136,6 +136,7 @@ def test_a_transform_into_many_circuits_is_refused():
         as_state(mitigated, "rho")
 
 
+@pytest.mark.qiskit_plugin
 def test_a_noise_model_inside_a_plugin_is_not_dropped_silently():
     noise = pytest.importorskip("qiskit_aer.noise")
     model = noise.NoiseModel()

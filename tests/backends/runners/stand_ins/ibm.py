@@ -1,8 +1,7 @@
 import json
 from pathlib import Path
 
-import pennylane as qp
-
+from fdml_pl.backends.runners.qiskit_device import qiskit_device
 from tests.backends.runners.stand_ins.service import Service
 
 
@@ -27,6 +26,7 @@ class IBM(Service):
         def connect(service, name=None, instance=None):
             service._active_api_client, service._api_clients = self, {self._instance: self}
             service._channel, service._backend_configs = "ibm_quantum_platform", {}
+            service._backends_info_per_instance, service._backend_instance_groups = {}, []
 
         def backends(service, name, **options):
             self.choice = options
@@ -39,11 +39,11 @@ class IBM(Service):
         self._folder = Path(runtime.__file__).parent / "fake_provider/backends"
         self.simulator = AerSimulator()
 
-    def device(self, wires):
+    def device(self, wires, **options):
         from qiskit_ibm_runtime import QiskitRuntimeService
 
         backend = QiskitRuntimeService().backend("ibmq_manila")
-        return qp.device("qiskit.remote", wires=wires, backend=backend)
+        return qiskit_device("qiskit.remote", wires, backend=backend, **options)
 
     def fault(self, kind):
         from qiskit_ibm_runtime.api.exceptions import RequestsApiError
