@@ -21,7 +21,7 @@ class Discrimination(PovmProblem):
     """Name the state with the least probability of error. Build one with :func:`discrimination`."""
 
     def with_two_outcomes(self) -> Problem:
-        if self.rules.obstacle():
+        if not self.rules.is_binary:
             return super().with_two_outcomes()
         # Checkpoints know a problem by its exact terms, which for two states are these.
         return symmetric_test(self.singles[0], self.singles[1], self.priors[0], self.copies)

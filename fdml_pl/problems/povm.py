@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,19 +60,19 @@ class Rules:
         return float(np.abs(self.costs).max(axis=1).sum(axis=1).max())
 
     @property
+    def is_constrained(self) -> bool:
+        """Whether the outcomes must do more than add up to I."""
+        return bool(self.probe_dim or self.ppt or self.rate or self.subspaces)
+
+    @property
     def is_plain(self) -> bool:
         """Whether one linear cost is minimised over all POVMs."""
-        return len(self.costs) == 1 and not self.obstacle(two_outcomes=False)
+        return len(self.costs) == 1 and not self.is_constrained
 
-    def obstacle(self, two_outcomes: bool = True) -> str:
-        """Why no Fermi–Dirac measurement answers the question, or nothing if one does."""
-        reasons = {
-            "asks for a probe state as well as a measurement": self.probe_dim,
-            "asks for a positive partial transpose, which no probabilities can show": self.ppt,
-            'has a third kind of outcome, "don\'t know"': self.rate or self.subspaces,
-            f"has {self.outcomes} outcomes": two_outcomes and self.outcomes > 2,
-        }
-        return next((reason for reason, holds in reasons.items() if holds), "")
+    @property
+    def is_binary(self) -> bool:
+        """Whether the question comes down to one operator 0 ≤ M ≤ I."""
+        return self.outcomes == 2 and not self.is_constrained
 
 
 class PovmProblem(Problem):
@@ -91,29 +92,38 @@ class PovmProblem(Problem):
         self.rules, self.singles, self.priors = rules, tuple(singles), priors
         self.copies = whole_number(copies, "copies")
         self.states = tuple(tensor_power(state, self.copies) for state in singles)
-        if rules.obstacle():
-            self.Q, self.q, self.is_inequality = (), np.zeros(0), np.zeros(0, bool)
-            self.offset, self.dim = rules.offset, self.states[0].dim
-            self.wires = first_labels(self.states)
+        if rules.is_binary:
+            plain = self.with_two_outcomes()
+            self.H, self.Q, self.q, self.rivals = plain.H, plain.Q, plain.q, plain.rivals
+            self.offset, self.wires = plain.offset, plain.wires
         else:
-            vars(self).update(vars(self.with_two_outcomes()))
+            self.Q, self.q = (), np.zeros(0)
+            self.offset, self.wires = rules.offset, first_labels(self.states)
+        self.dim, self.is_inequality = self.states[0].dim, self.is_soft
 
-    def __getattr__(self, name: str) -> Any:
-        if name == "H":  # asking for it must explain, and never stand in another problem's cost
-            return self.as_measurement().H
-        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+    @cached_property
+    def H(self) -> Operator:  # type: ignore[override]
+        """The cost of M. Asking for it explains why a question has none."""
+        return self.with_two_outcomes().H
 
     def with_two_outcomes(self) -> Problem:
         """The same question in the first outcome M alone, since the second is I − M."""
-        if obstacle := self.rules.obstacle():
+        rules = self.rules
+        if not rules.is_binary:
+            reasons = {
+                "asks for a probe state as well as a measurement": rules.probe_dim,
+                "asks for a positive partial transpose, which no probabilities can show": rules.ppt,
+                'has a third kind of outcome, "don\'t know"': rules.may_abstain,
+                f"has {rules.outcomes} outcomes": True,
+            }
             raise InputError(
-                f"problem {obstacle}, but a Fermi–Dirac measurement is one operator with two "
-                "outcomes. Find its POVM with solve and no temperature. Deploy and "
-                "Estimator.outcomes then run that on a device."
+                f"problem {next(filter(reasons.get, reasons))}, but a Fermi–Dirac measurement is "
+                "one operator with two outcomes. Find its POVM with solve and no temperature. "
+                "Deploy and Estimator.outcomes then run that on a device."
             )
         costs = [
-            (self._sum(first - second), self.rules.offset + second.sum())
-            for first, second in self.rules.costs
+            (self._sum(first - second), rules.offset + second.sum())
+            for first, second in rules.costs
         ]
         return WorstCase(costs) if len(costs) > 1 else Problem(costs[0][0], offset=costs[0][1])
 

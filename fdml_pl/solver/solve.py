@@ -74,7 +74,7 @@ def solve(
 
     if isinstance(problem, SDP):
         solution = _solve_sdp(problem, temperature, strategy)
-    elif isinstance(problem, PovmProblem) and problem.rules.obstacle() and temperature is None:
+    elif isinstance(problem, PovmProblem) and not problem.rules.is_binary and temperature is None:
         solution = solve_povm(problem, strategy)
     else:
         solution = _solve_measurement(problem.with_two_outcomes(), temperature, strategy)
@@ -98,7 +98,7 @@ def _strategy(
 ) -> Strategy:
     if not isinstance(method, str) or method not in ("newton", "gradient"):
         raise InputError(f"method must be 'newton' or 'gradient', not {method!r}.")
-    is_cold = isinstance(problem, PovmProblem) and problem.rules.obstacle()  # it takes no start
+    is_cold = isinstance(problem, PovmProblem) and not problem.rules.is_binary  # it takes no start
     fits = isinstance(start, Solution) and (is_cold or len(start.mu) == len(problem.q))
     if start is not None and not fits:
         raise InputError(
