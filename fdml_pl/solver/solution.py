@@ -39,8 +39,9 @@ class Solution:
         upper: a bound on the optimum from above.
         residual: the worst violation of a constraint by :meth:`matrix`.
         mu: the multipliers, ordered ``equal``, ``at_least``, ``at_most``.
-        temperature: the last temperature. M is the Fermi–Dirac operator of H − μ·Q there. A
-            POVM of more outcomes is not thermal, and has 0 if it was found without cooling.
+        temperature: the last temperature. M is the Fermi–Dirac operator of H − μ·Q there, within
+            the span of the states. A POVM of more outcomes is not thermal, and has 0 if it was
+            found without cooling.
         history: every iterate.
         kind: ``"measurement"``, ``"sdp"``, or ``"discrimination"`` for a POVM of any question.
         dim: the dimension of :meth:`matrix`.
@@ -87,7 +88,7 @@ class Solution:
             )
         if self.kind == "discrimination":
             return self.povm()[0]
-        return expand(self.arrays, self.dim)
+        return expand(self.arrays, self.dim, self.arrays.get("rest", [0.5])[0])
 
     def povm(self) -> list[Array]:
         """Every outcome's operator: [M, I − M], or one for each answer to a question.

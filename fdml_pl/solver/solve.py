@@ -30,7 +30,7 @@ from fdml_pl.solver.cases.strategy import Strategy, boldly, cooling
 from fdml_pl.solver.cases.worst_case import with_excess, without_excess
 from fdml_pl.solver.solution import Solution, Step
 from fdml_pl.solver.structure.diagonal import diagonal_blocks
-from fdml_pl.solver.structure.layouts import numbered
+from fdml_pl.solver.structure.layouts import all_to_the_largest, numbered
 from fdml_pl.solver.structure.reduce import reduce_problem
 
 
@@ -143,6 +143,9 @@ def _solve_measurement(problem: Problem, temperature: float | None, strategy: St
     if may_sink and result.status != "infeasible":
         result = checked_digits(problem, result, strategy.tol)
     result = replace(result, mu=scales * result.mu, proof=scales * result.proof)
+    if temperature is None and "basis" in layout and result.blocks:
+        ((M,),) = result.blocks
+        layout["rest"] = all_to_the_largest(np.array([M.trace(), len(M) - M.trace()]).real)
     return _solution(result, program, "measurement", problem, layout)
 
 

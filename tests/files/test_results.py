@@ -151,3 +151,18 @@ def test_a_failed_save_leaves_the_old_file(tmp_path):
         with pytest.raises(fd.InputError, match=r"^result"):
             fd.save(result, path)
     assert path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
+
+
+def test_a_stored_solution_keeps_its_shares_of_the_space_outside_the_span():
+    kets = np.pad([[1, 0, 0], [0.6, 0.8j, 0], [0.6, 0, 0.8]], [(0, 0), (0, 3)])
+
+    def shares(solution):
+        return [M[-1, -1].real for M in solution.povm()]
+
+    assert shares(fd.load_result(SAMPLES / "span-v1.json")) == pytest.approx([0.5, 0.5])
+    assert shares(fd.load_result(SAMPLES / "outside-v2.json")) == pytest.approx([1 / 3] * 3)
+    assert shares(fd.load_result(SAMPLES / "outside-v3.json")) == pytest.approx([0, 1])
+    assert shares(fd.solve(fd.discrimination(list(kets)))) == pytest.approx([0, 0, 1])
+    test = fd.symmetric_test(kets[1:].T @ kets[1:].conj() / 2, kets[0])
+    assert shares(fd.solve(test)) == pytest.approx([1, 0])
+    assert shares(fd.solve(test, temperature=0.1)) == pytest.approx([0.5, 0.5])

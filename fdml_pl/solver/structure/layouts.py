@@ -8,8 +8,10 @@
 - Nothing, where the one block is the matrix.
 
 A POVM has no ``block0``, ``block1``, … but ``outcomes``, ``outcomes1``, …, which hold that block of
-every outcome, and likewise ``certificate``. ``rest`` is each outcome's share of what lies outside
-the states' span, where the shares are not equal.
+every outcome, and likewise ``certificate``.
+
+``rest`` is each outcome's share of what lies outside the states' span. Without it, the shares are
+equal.
 """
 
 from collections.abc import Mapping
@@ -28,9 +30,17 @@ def numbered(name: str, arrays: list[Array]) -> dict[str, Array]:
     return {f"{name}{number}": array for number, array in enumerate(arrays)}
 
 
+def all_to_the_largest(traces: Array) -> Array:
+    """A ``rest`` that leaves the other outcomes a low rank, and so a short circuit.
+
+    ``traces`` are the outcomes' within the span. Of equal ones it takes the last, which rejects.
+    """
+    return np.eye(len(traces))[np.flatnonzero(traces > traces.max() - 1e-3)[-1]]
+
+
 def povm_arrays(outcomes: list[Array], duals: list[Array], rest: Array) -> dict[str, Array]:
     """The arrays of a POVM and its certificate, given each block of them."""
-    arrays = {"rest": rest} if np.ptp(rest) else {}
+    arrays = {"rest": rest}
     for number, (M, Y) in enumerate(zip(outcomes, duals, strict=True)):
         arrays |= {f"outcomes{number or ''}": M, f"certificate{number or ''}": Y}
     return arrays

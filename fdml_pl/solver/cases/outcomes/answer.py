@@ -15,7 +15,7 @@ from fdml_pl.solver.cases.outcomes.program import PovmProgram
 from fdml_pl.solver.cases.outcomes.repair import Found, proof, repaired
 from fdml_pl.solver.cases.strategy import Strategy
 from fdml_pl.solver.solution import Solution
-from fdml_pl.solver.structure.layouts import povm_arrays
+from fdml_pl.solver.structure.layouts import all_to_the_largest, povm_arrays
 from fdml_pl.solver.structure.sectors import Sector, sectors_of
 
 _SHARES = (0.3, 3e-3)  # of tol, for the program. The rest is for the repair of its result
@@ -35,7 +35,8 @@ def solve_povm(problem: PovmProblem, strategy: Strategy) -> Solution:
         found = _solve_constrained(rules, reached, strategy)
 
     count = rules.outcomes
-    rest = np.eye(count)[-1] if rules.may_abstain else np.full(count, 1 / count)
+    traces = np.einsum("kii->k", found.outcomes[0]).real
+    rest = np.eye(count)[-1] if rules.may_abstain else all_to_the_largest(traces)
     parts = zip(found.outcomes, found.duals, strict=True)
     outcomes, duals = [], []
     for sector in sectors:
