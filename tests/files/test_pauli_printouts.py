@@ -235,3 +235,47 @@ def test_any_edit_of_a_printout_is_read_or_refused(case, start, removed, added):
     text = case[0][:start] + added + case[0][start + removed :]
     with contextlib.suppress(fd.InputError):
         assert np.isfinite(parse_pauli(text).on((0, 1)).matrix()).all()
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"XY": [0.5, 0.0], "ZI": [-0.25, -0.0], "II": [2, 0]},
+        {"XY": 0.5, "ZI": [-0.25, 1e-17], "II": "(2+0j)"},
+        {"X0 Y1": 0.5, "Z0": {"real": -0.25, "imag": 0}, "": 2},
+        [["XY", 0.5], ["ZI", [-0.25, 0]], ["II", 1], ["II", 1]],
+        [[0.5, "XY"], [[-0.25, 0], "ZI"], [2, "II"]],
+        {
+            "paulis": [
+                {"label": word, "coeff": {"real": weight, "imag": 0}}
+                for word, weight in [("XY", 0.5), ("ZI", -0.25), ("II", 2)]
+            ]
+        },
+    ],
+)
+@pytest.mark.parametrize("indent", [None, 2])
+def test_a_sum_in_json(load, terms, indent):
+    np.testing.assert_allclose(load(json.dumps(terms, indent=indent)).H.matrix(), SUM)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('{"XY": [0.5, 0.3]}', "not Hermitian"),
+        ('{"XY": [0.5, 0], "XY": [0.1, 0]}', "a key twice"),
+        *(
+            (f'{{"XY": [0.5, 0], {term}}}', "not a Pauli word with a finite coefficient")
+            for term in (
+                '"ZI": [1, 0, 0]',
+                '"ZI": [NaN, 0]',
+                '"ZI": true',
+                '"ZI": null',
+                '"qubits": 2',
+                '"ZI + II": 2',
+            )
+        ),
+    ],
+)
+def test_faults_in_json(load, text, cause):
+    with pytest.raises(fd.InputError, match=cause):
+        load(text)

@@ -1,6 +1,9 @@
-"""Pauli sums listed term by term, in a table or a Python literal, rewritten as formulas."""
+"""Pauli sums listed term by term, in a table, JSON or a Python literal, rewritten as formulas."""
 
+import json
 import re
+from contextlib import suppress
+from typing import Any
 
 from fdml_pl.errors import InputError
 from fdml_pl.files.literals import UNSIGNED, number
@@ -48,7 +51,37 @@ def as_formula(text: str) -> str:
         return re.sub(r"(?<=\))\(([XYZ_0-9 ]*)\)", lambda term: _word(term[1], qubits), parts[2])
     if (parts := _MAPPING.fullmatch(whole)) and not _ITEM.sub("", parts[1]).strip("(), \n\t"):
         return " + ".join(map(_from_item, _ITEM.finditer(parts[1]))) or text
+    with suppress(json.JSONDecodeError, RecursionError):
+        if whole.startswith(("{", "[")) and '"' in whole:
+            return _from_json(json.loads(whole, object_pairs_hook=_unrepeated, parse_int=float))
     return _from_rows(text)
+
+
+def _unrepeated(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(table := dict(pairs)) < len(pairs):
+        raise InputError("its JSON has a key twice. Give each Pauli word once.")
+    return table
+
+
+def _from_json(terms: Any) -> str:
+    """Words with their coefficients, as an object, as pairs, or as records under "paulis"."""
+    if isinstance(terms, dict):
+        terms = terms["paulis"] if isinstance(terms.get("paulis"), list) else list(terms.items())
+    return " + ".join(map(_from_json_term, terms))
+
+
+def _from_json_term(term: Any) -> str:
+    match term:
+        case [str(word), weight] | [weight, str(word)] | {"label": str(word), "coeff": weight}:
+            match weight:
+                case [float(real), float(imag)] | {"real": float(real), "imag": float(imag)}:
+                    weight = f"{real!r}{imag:+}j"
+            if re.fullmatch(_PAULIS, word.strip() or "I") and re.fullmatch(_WEIGHT, str(weight)):
+                return f"({weight}) {word}"
+    raise InputError(
+        f"{json.dumps(term)[:60]} is not a Pauli word with a finite coefficient. Write each term "
+        'as "XZ": 0.5, or with its real and imaginary parts as "XZ": [0.5, 0.0].'
+    )
 
 
 def _from_labels(labels: list[str], listed: str | None) -> str:
