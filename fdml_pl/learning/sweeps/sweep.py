@@ -1,6 +1,8 @@
 """Many runs of one problem, here or on a cluster."""
 
 import csv
+import numbers
+import re
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor, as_completed
 from contextlib import contextmanager
@@ -21,6 +23,8 @@ from fdml_pl.progress import progress
 
 VERSION = 2
 _KIND = "sweep cell"
+_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
+_NEGATIVE = re.compile(r"-[0-9]*\.?[0-9]+(e[+-]?[0-9]+)?", re.IGNORECASE)
 Row = dict[str, Any]
 
 
@@ -36,6 +40,8 @@ class Sweep(list[Row]):
     def to_csv(self, path: storage.PathLike) -> None:
         """Write the rows, under a row of titles.
 
+        Text that a spreadsheet would run as a formula, such as ``=1+1``, gets an apostrophe first.
+
         Args:
             path: the file to write.
 
@@ -47,9 +53,9 @@ class Sweep(list[Row]):
         'seed,status'
         """
         with storage.as_path(path, "path").open("w", newline="", encoding="utf-8") as file:
-            writer = csv.DictWriter(file, list(dict.fromkeys(key for row in self for key in row)))
-            writer.writeheader()
-            writer.writerows(self)
+            titles = list(dict.fromkeys(key for row in self for key in row))
+            lines = [titles, *([row.get(title) for title in titles] for row in self)]
+            csv.writer(file).writerows(map(_never_a_formula, line) for line in lines)
 
     def _repr_html_(self) -> str:
         """The grid's own columns, which come before ``status``, and the main results."""
@@ -128,6 +134,13 @@ def sweep(problem: Problem, grid: Any, executor: Any = None, directory: Any = No
     if failed := [row["message"] for row in rows if row["status"] == "failed"]:
         warn(f"{len(failed)} of {len(rows)} cells failed, the first with {failed[0]}", UserWarning)
     return rows
+
+
+def _never_a_formula(cell: Any) -> Any:
+    text = str(cell)
+    if isinstance(cell, numbers.Number) or not _FORMULA.match(text) or _NEGATIVE.fullmatch(text):
+        return cell
+    return f"'{text}"
 
 
 def _check_writable(folder: Path) -> None:

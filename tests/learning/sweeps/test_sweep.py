@@ -1,3 +1,4 @@
+import csv
 import os
 import shutil
 import signal
@@ -173,3 +174,17 @@ def test_the_cells_of_an_edited_profile_are_run_again(tmp_path):
 def test_a_cell_without_a_seed_is_refused():
     with pytest.raises(fd.InputError, match="repeatable"):
         fd.sweep(small_test(), {"seed": [None, None]})
+
+
+def test_a_spreadsheet_finds_no_formula_in_the_csv(tmp_path):
+    formulas = ["=1+1", "+A1", "@SUM(1)", "-1+A1", " =1", "\t=1", "-A1"]
+    others = ["-0.5", "-1e-3", "a=b", "cold"]
+    rows = fd.sweep(
+        fd.symmetric_test([1, 0], [0, 1]), {"seed": dict.fromkeys(formulas + others, 0)}
+    )
+    rows[0] |= {"value": -0.25, "lower": -np.inf, "=title": 1}
+    rows.to_csv(tmp_path / "rows.csv")
+    with (tmp_path / "rows.csv").open(newline="") as file:
+        table = list(csv.DictReader(file))
+    assert [row["seed"] for row in table] == [f"'{text}" for text in formulas] + others
+    assert [table[0][name] for name in ("value", "lower", "'=title")] == ["-0.25", "-inf", "1"]
