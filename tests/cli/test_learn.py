@@ -131,3 +131,11 @@ def test_mitigation_can_be_switched_off(fdml):
     asked = "asymmetric.toml -T 0.2 --device noisy.toml --rounds 4 --json"
     assert fdml(f"cost {asked}").data["shots"] > fdml(f"cost {asked} --no-mitigate").data["shots"]
     assert not fdml(f"learn {asked} --seed 0 --no-mitigate").data["mitigated"]
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [("--rounds 3 -T 1e300", "temperature is 1e+300"), ("-d default.qutrit", "has qutrits")],
+)
+def test_what_no_run_can_use_gets_a_message(fdml, options, cause):
+    assert cause in fdml(f"learn asymmetric.toml {options} --json", code=2).data["error"]

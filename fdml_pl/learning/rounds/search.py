@@ -29,6 +29,7 @@ _CHECKING_SHARES, _MANY = (0.55, 0.3), 12
 _EVEN_SHARE = 0.2  # of a checking round's shots, so that a light trial is measured too
 _REMEMBERED_ROUNDS = 20  # so that a round takes no longer however many came before it
 _CAUTION = 3.0  # standard errors against a trial, once no round is left to check it
+_HOTTEST = 1e100  # in units of ‖H‖₁; the squares of hotter thermal losses may overflow
 
 
 class Rounds(ThermalMethod, Stepper[Iterate]):
@@ -53,6 +54,11 @@ class Rounds(ThermalMethod, Stepper[Iterate]):
                 "Leave it out to cool as far as the shots and the circuit allow."
             )
         self._coldest = None if temperature is None else positive(temperature, "temperature")
+        if self._coldest and self._coldest > _HOTTEST * dual.value_range:
+            raise InputError(
+                f"temperature is {self._coldest:g}, at which every measurement is a coin toss. "
+                f"Give one well below {dual.value_range:.3g}, the size of H, or leave it out."
+            )
         self._initial = [] if initial is None else initial_mixture(initial, dual.problem)
         self._proposal = Proposal(dual, mean_trial(self._initial).mu if self._initial else None)
         self.start = self._proposal.centre
