@@ -80,7 +80,8 @@ class Run:
         mixture: (weight, mu, temperature) for each thermal measurement in the result. The weights
             sum to 1, and a shot draws one measurement by them.
         lower: a bound on the true optimum from below.
-        upper: a bound on it from above. Together they hold it with 95% confidence.
+        upper: a bound on it from above. Together they hold it with 95% confidence. For circuit
+            states that leaves out a device's noise, and ``advice`` then says so.
         advice: what would bring those bounds together, in words.
         problem: the problem over 0 ≤ M ≤ I that was learned, or None if a file lacked it.
         bound: R, if M stands for the X = R·M of an SDP.

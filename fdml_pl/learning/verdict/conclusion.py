@@ -23,6 +23,7 @@ from fdml_pl.learning.verdict.bounds import (
 )
 from fdml_pl.learning.verdict.convergence import Convergence
 from fdml_pl.learning.verdict.independence import are_independent
+from fdml_pl.learning.verdict.noise import UNCOUNTED_NOISE, deployment_caveat
 from fdml_pl.problems import SDP
 
 
@@ -102,6 +103,8 @@ def _verdict(
     bounds = bounds._replace(upper=max(bounds.upper, last.value(dual.problem)))
     lower, upper = sorted(dual.sign * float(bound) for bound in bounds[:2])
     advice = _advice(method, bounds)
+    if dual.dispatcher.backend.is_noisy and solution is None:  # a solver's bounds hold regardless
+        advice = f"{UNCOUNTED_NOISE}. Noise aside, {advice}"
     return {"converged": not complaint, "lower": lower, "upper": upper, "advice": advice}, complaint
 
 
@@ -119,9 +122,12 @@ def _advice(method: ThermalMethod, bounds: Bounds) -> str:
         method.cooling_advice(): bounds.temperature,
         "a deeper circuit (a smaller accuracy=)": bounds.bias,
     }
-    causes[f"more {method.unit}"] = bounds.upper - bounds.lower - sum(causes.values())
-    if not method.steps and not len(method.dual.problem.q):
-        del causes[f"more {method.unit}"]
+    dual = method.dual
+    others = [f"more {method.unit}"] * bool(method.steps or len(dual.problem.q))
+    if dual.dispatcher.backend.is_noisy and not dual.has_circuit_states:
+        others.append("less noise from the device")
+    if others:
+        causes[" or ".join(others)] = bounds.upper - bounds.lower - sum(causes.values())
     return f"the gap would close most with {max(causes, key=causes.__getitem__)}"
 
 
@@ -158,5 +164,7 @@ def _report(method: ThermalMethod, run: Run, obstacle: str, complaint: str) -> N
             f"The steps ran out before tolerance={method.tolerance:g} was met. Raise steps or "
             "shots."
         )
+    if caveat := deployment_caveat(dual, run):
+        warn(caveat)
     if complaint:
         warn(f"The run has not converged{complaint}")
