@@ -10,6 +10,7 @@ from fdml_pl import files
 from fdml_pl.cli import choices
 from fdml_pl.cli.options import File, Json, Output, Seed, check_output
 from fdml_pl.cli.report import ExitCode, Report, reporting, vector, with_error
+from fdml_pl.errors import InputError
 
 Device = Annotated[
     str, Option("--device", "-d", help="A profile's name or path, or a PennyLane device's name.")
@@ -96,6 +97,8 @@ def learn(
     with reporting(as_json) as report:
         check_output(output, file, checkpoint)
         problem = files.load(file)
+        from pennylane.exceptions import DeviceError
+
         from fdml_pl import learning
 
         settings = {"budget": budget, "max_price": max_price, "mitigate": mitigate}
@@ -111,10 +114,13 @@ def learn(
                 else "With --checkpoint, a run can be resumed."
             )
 
-        run = learning.learn(
-            problem, estimator, temperature, stepper, steps, checkpoint, after_step,
-            tolerance=tolerance, rounds=rounds,
-        )  # fmt: skip
+        try:
+            run = learning.learn(
+                problem, estimator, temperature, stepper, steps, checkpoint, after_step,
+                tolerance=tolerance, rounds=rounds,
+            )  # fmt: skip
+        except DeviceError as error:
+            raise InputError(f"{device} refused the circuits: {error}") from error
         report.code = ExitCode.ANSWER if run.converged else ExitCode.NOT_CONVERGED
         report.data |= {"device": device} | run_data(run)
         _summarise(report, run, rounds)

@@ -22,15 +22,6 @@ def test_a_device_that_is_known_to_be_unfit_is_refused_with_the_cause(device, ca
     assert estimator.spent == 0
 
 
-def test_any_other_device_has_its_refusal_passed_on():
-    class Picky(qp.devices.Device):
-        def execute(self, circuits, execution_config=None):
-            raise qp.exceptions.DeviceError("no rotations")
-
-    with pytest.raises(fd.InputError, match=r"refused the circuits.*no rotations"):
-        fd.Estimator(Picky()).probability(qp.X(0), 1.0, [1, 0])
-
-
 @pytest.mark.parametrize("device", ["lightning.qubit", "ibm-fez"])
 def test_max_price_without_rates_warns(device):
     with pytest.warns(UserWarning, match="max_price caps nothing"):

@@ -139,3 +139,12 @@ def test_mitigation_can_be_switched_off(fdml):
 )
 def test_what_no_run_can_use_gets_a_message(fdml, options, cause):
     assert cause in fdml(f"learn asymmetric.toml {options} --json", code=2).data["error"]
+
+
+def test_a_plugins_refusal_gets_a_message(fdml, monkeypatch):
+    def refuse(*_, **__):
+        raise qp.exceptions.DeviceError("no rotations")
+
+    monkeypatch.setattr(qp.devices.ReferenceQubit, "execute", refuse)
+    error = fdml("learn asymmetric.toml -d reference.qubit --json", code=2).data["error"]
+    assert error == "reference.qubit refused the circuits: no rotations"

@@ -43,10 +43,7 @@ class PluginRunner(GateRunner):
         name = self.profile.device
         if name in _UNFIT:
             raise InputError(f"device: {name} {_UNFIT[name]}. {_FIT}")
-        try:
-            return super().run(circuits, rng, ledger)
-        except (qp.exceptions.DeviceError, NotImplementedError) as error:
-            raise InputError(f"device: {name} refused the circuits: {error!r}. {_FIT}") from error
+        return super().run(circuits, rng, ledger)
 
     def groups(self, batch: Batch) -> list[list[int]]:
         """The indices of the programs that go to the device together."""
