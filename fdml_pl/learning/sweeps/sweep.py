@@ -54,7 +54,7 @@ class Sweep(list[Row]):
         """
         with storage.as_path(path, "path").open("w", newline="", encoding="utf-8") as file:
             titles = list(dict.fromkeys(key for row in self for key in row))
-            lines = [titles, *([row.get(title) for title in titles] for row in self)]
+            lines: list[Any] = [titles, *([row.get(title) for title in titles] for row in self)]
             csv.writer(file).writerows(map(_never_a_formula, line) for line in lines)
 
     def _repr_html_(self) -> str:

@@ -23,7 +23,7 @@ from fdml_pl.learning.verdict.bounds import (
 )
 from fdml_pl.learning.verdict.convergence import Convergence
 from fdml_pl.learning.verdict.independence import are_independent
-from fdml_pl.learning.verdict.noise import UNCOUNTED_NOISE, deployment_caveat
+from fdml_pl.learning.verdict.noise import UNCOUNTED_NOISE, deployment_caveat, has_noise
 from fdml_pl.problems import SDP
 
 
@@ -103,7 +103,7 @@ def _verdict(
     bounds = bounds._replace(upper=max(bounds.upper, last.value(dual.problem)))
     lower, upper = sorted(dual.sign * float(bound) for bound in bounds[:2])
     advice = _advice(method, bounds)
-    if dual.dispatcher.backend.is_noisy and solution is None:  # a solver's bounds hold regardless
+    if has_noise(dual) and solution is None:  # a solver's bounds hold regardless
         advice = f"{UNCOUNTED_NOISE}. Noise aside, {advice}"
     return {"converged": not complaint, "lower": lower, "upper": upper, "advice": advice}, complaint
 
@@ -124,7 +124,7 @@ def _advice(method: ThermalMethod, bounds: Bounds) -> str:
     }
     dual = method.dual
     others = [f"more {method.unit}"] * bool(method.steps or len(dual.problem.q))
-    if dual.dispatcher.backend.is_noisy and not dual.has_circuit_states:
+    if has_noise(dual) and not dual.has_circuit_states:
         others.append("less noise from the device")
     if others:
         causes[" or ".join(others)] = bounds.upper - bounds.lower - sum(causes.values())

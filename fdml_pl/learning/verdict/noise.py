@@ -10,9 +10,15 @@ UNCOUNTED_NOISE = (
 )
 
 
+def has_noise(dual: MeasuredDual) -> bool:
+    """Whether the device is known to have noise. A simulator may be paid for, and have none."""
+    backend = dual.dispatcher.backend
+    return backend.is_noisy and not backend.is_ideal
+
+
 def deployment_caveat(dual: MeasuredDual, run: Run) -> str:
     """Why the run's errors are not those of ``deploy`` on this device, if they are not."""
-    if not dual.dispatcher.backend.is_noisy or run.bound is not None:
+    if not has_noise(dual) or run.bound is not None:
         return ""
     _, mu, temperature = max(run.mixture, key=lambda part: part[0])
     measured = type(run.value.protocol)
