@@ -1,12 +1,11 @@
 """Every exception and warning of the package."""
 
 import importlib
-import sys
 import warnings
-from types import FrameType, ModuleType
+from types import ModuleType
 from typing import Any
 
-_LIBRARIES = ("fdml_pl", "pennylane")
+from fdml_pl.internals.stack import users_level
 
 
 class InputError(ValueError):
@@ -130,11 +129,7 @@ class AccuracyWarning(UserWarning):
 
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Issue a warning that points at the user's line, however deep the call is."""
-    frame: FrameType | None = sys._getframe()
-    level = 1
-    while frame and str(frame.f_globals.get("__name__")).partition(".")[0] in _LIBRARIES:
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(message, category, stacklevel=users_level())
 
 
 def install_command(extra: str) -> str:

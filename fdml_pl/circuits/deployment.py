@@ -14,8 +14,8 @@ from fdml_pl.circuits.povm import Povm
 from fdml_pl.circuits.protocols import Qubitization
 from fdml_pl.circuits.protocols.base import Measurement
 from fdml_pl.circuits.protocols.dilation import dilate
-from fdml_pl.circuits.template import GateBlock, Wires
-from fdml_pl.circuits.wiring import Measure, distinct_wires, laid_out, placed
+from fdml_pl.circuits.template import Wires
+from fdml_pl.circuits.wiring import Measure, distinct_wires, laid_out, or_from_parts, placed
 from fdml_pl.errors import InputError
 from fdml_pl.operators import Array, Operator, as_operator, as_operators
 from fdml_pl.operators.base import WireLabels
@@ -71,6 +71,7 @@ class Deploy(Measure):
     array([0.6667, 0.1667, 0.1667, 0.    ])
     """
 
+    @or_from_parts
     def __init__(
         self,
         measurement: Any,
@@ -80,9 +81,6 @@ class Deploy(Measure):
         work_wires: Any = (),
         accuracy: float = DEFAULT_ACCURACY,
     ) -> None:
-        if isinstance(measurement, GateBlock):  # PennyLane is rebuilding it from its parts
-            super().__init__(measurement, wires)
-            return
         data, control, work = distinct_wires(wires, control_wires, work_wires)
         accuracy = checked_choices(None, None, accuracy).accuracy
         if effects := listed_outcomes(measurement):
@@ -97,11 +95,6 @@ class Deploy(Measure):
             M, data = placed(known_measurement(measurement), "measurement", data)
             block = dilate(M)
         super().__init__(block, laid_out(block, control[:1], data, control[1:] + work))
-
-    @classmethod
-    def _unflatten(cls, data: Any, metadata: Any) -> "Deploy":
-        wires, ((_, block),) = metadata
-        return cls(measurement=block, wires=wires, control_wires=None)
 
 
 def has_matrix(A: Operator) -> bool:

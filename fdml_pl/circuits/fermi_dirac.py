@@ -11,20 +11,19 @@ from fdml_pl.circuits.evolutions import Evolution
 from fdml_pl.circuits.protocols import Protocol, Register
 from fdml_pl.circuits.protocols.base import Measurement
 from fdml_pl.circuits.synthesis.reset import checked_reset
-from fdml_pl.circuits.synthesis.tensors import needs_derivative
-from fdml_pl.circuits.template import Gate, GateBlock, Template, Wires
+from fdml_pl.circuits.template import GateBlock
 from fdml_pl.circuits.trainable.coefficients import numbers_in, split, what_is_trainable
 from fdml_pl.circuits.trainable.design import (
-    TrainableMeasurement,
     check_ratio,
     designed,
     has_derivative,
 )
 from fdml_pl.circuits.trainable.lost_ones import warn_of_lost_ones
-from fdml_pl.circuits.wiring import Measure, distinct_wires, laid_out, placed
+from fdml_pl.circuits.wiring import Measure, distinct_wires, laid_out, or_from_parts, placed
 from fdml_pl.errors import InputError, warn
+from fdml_pl.internals.tensors import is_traced, needs_derivative
 from fdml_pl.operators import Operator
-from fdml_pl.operators.checks import is_traced, positive
+from fdml_pl.operators.checks import positive
 
 
 class FermiDirac(Measure):
@@ -70,6 +69,7 @@ class FermiDirac(Measure):
     -0.21
     """
 
+    @or_from_parts
     def __init__(
         self,
         A: Any,
@@ -84,9 +84,6 @@ class FermiDirac(Measure):
         work_wires: Any = (),
         reset: str = "measure",
     ) -> None:
-        if isinstance(A, Measurement):  # PennyLane is rebuilding the operation from its parts
-            super().__init__(A, wires)
-            return
         data, control, work = distinct_wires(wires, control_wires, work_wires)
         choices, reset = checked_choices(protocol, evolution, accuracy), checked_reset(reset)
         sized = (choices.protocol or Register()).on_control_qubits(len(control))
@@ -104,8 +101,7 @@ class FermiDirac(Measure):
             if is_traced(numbers) or has_derivative(choices, terms):
                 design, weights = designed(coefficients, terms, temperature, choices, max_ratio)
                 wires = laid_out(design, control, orders[0], work)  # type: ignore[arg-type]
-                self.__class__ = _TrainableFermiDirac
-                _TrainableFermiDirac.__init__(self, *weights, wires=wires, block=design)
+                super().__init__(design, wires, weights)  # A's coefficients, each over T
                 return
 
         operator, data = placed(A, "A", data)
@@ -115,10 +111,27 @@ class FermiDirac(Measure):
             warn(message)
         super().__init__(block, wires)
 
-    @classmethod
-    def _unflatten(cls, data: Any, metadata: Any) -> "FermiDirac":
-        wires, ((_, block),) = metadata
-        return cls(A=block, temperature=None, wires=wires, control_wires=None)
+    @property
+    def block(self) -> Measurement:
+        """The planned circuit, at the present values of any parameters."""
+        if any(map(qp.math.is_abstract, self.data)):
+            raise InputError("JAX is tracing A or temperature, so the bias is not known yet.")
+        return super().block.measurement(self.data) if self.data else super().block
+
+    @property
+    def ndim_params(self) -> tuple[int, ...]:
+        """Each parameter is one number."""
+        return (0,) * len(self.data)
+
+    @property
+    def grad_recipe(self) -> tuple[Any, ...]:
+        """A parameter-shift rule for each parameter."""
+        return super().block.recipes if self.data else ()
+
+    @property
+    def resource_params(self) -> dict[str, GateBlock]:
+        """What decides the gates."""
+        return {"block": super().block if any(map(needs_derivative, self.data)) else self.block}
 
 
 def _constant(
@@ -139,58 +152,3 @@ def _constant(
     if len(block.series()[0]) > 1:
         raise InputError("evolution: extrapolation takes two circuits. Use it in an Estimator.")
     return block
-
-
-class _TrainableFermiDirac(FermiDirac):
-    """What a ``FermiDirac`` becomes once it has parameters: the coefficients of A, each over T.
-
-    It takes them as PennyLane's own operations do, so that PennyLane can rebuild it with others.
-    """
-
-    grad_method: Any = "A"
-
-    def __init__(self, *weights: Any, wires: Wires, block: TrainableMeasurement) -> None:
-        self._hyperparameters, self.num_params = {"block": block}, len(weights)
-        qp.operation.Operator.__init__(self, *weights, wires=wires)
-        self.name = "FermiDirac"
-
-    @property
-    def _design(self) -> TrainableMeasurement:
-        return self.hyperparameters["block"]
-
-    @property
-    def block(self) -> Measurement:
-        if any(map(qp.math.is_abstract, self.data)):
-            raise InputError("JAX is tracing A or temperature, so the bias is not known yet.")
-        return self._design.measurement(self.data)
-
-    @property
-    def protocol(self) -> Protocol:
-        return self._design.protocol
-
-    @property
-    def evolution(self) -> Evolution:
-        return self._design.evolution
-
-    @property
-    def ndim_params(self) -> tuple[int, ...]:
-        return (0,) * self.num_params
-
-    @property
-    def grad_recipe(self) -> tuple[Any, ...]:
-        return self._design.recipes
-
-    @property
-    def resource_params(self) -> dict[str, GateBlock]:
-        return {"block": self._design if any(map(needs_derivative, self.data)) else self.block}
-
-    def label(self, decimals: Any = None, base_label: Any = None, cache: Any = None) -> str:
-        return super().label(decimals, base_label or self.name, cache)
-
-    def decomposition(self) -> list[Gate]:
-        return Template.compute_decomposition(self.wires, self._design.at(self.data))
-
-    @classmethod
-    def _unflatten(cls, data: Any, metadata: Any) -> "FermiDirac":
-        wires, ((_, block),) = metadata
-        return cls(*data, wires=wires, block=block)

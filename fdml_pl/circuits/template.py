@@ -55,17 +55,15 @@ class GateBlock(ABC):
 class Template(qp.operation.Operation):
     """A block on wires. Subclass it to give the operation a name."""
 
-    num_params = 0
-    grad_method = None
     resource_keys: ClassVar[set[str]] = {"block"}
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
         qp.add_decomps(cls, _rule)
 
-    def __init__(self, block: GateBlock, wires: Wires) -> None:
-        self._hyperparameters = {"block": block}
-        super().__init__(wires=wires)
+    def __init__(self, block: GateBlock, wires: Wires, parameters: Sequence[Any] = ()) -> None:
+        self.hyperparameters["block"] = block
+        super().__init__(*parameters, wires=wires)
 
     @property
     def block(self) -> Any:
@@ -79,6 +77,9 @@ class Template(qp.operation.Operation):
     @staticmethod
     def compute_decomposition(wires: Wires, block: GateBlock) -> list[Gate]:
         return queued(lambda: block.gates(list(wires)))
+
+    def decomposition(self) -> list[Gate]:
+        return self.compute_decomposition(self.wires, self.hyperparameters["block"].at(self.data))
 
 
 def queued(build: Callable[[], list[Gate]]) -> list[Gate]:

@@ -1,6 +1,8 @@
 """What the templates share: a planned measurement, put on a user's wires."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 from fdml_pl.circuits.evolutions import Evolution
 from fdml_pl.circuits.protocols import Protocol
@@ -9,6 +11,8 @@ from fdml_pl.circuits.template import Template, Wires
 from fdml_pl.errors import InputError
 from fdml_pl.operators import Operator, as_operator
 from fdml_pl.operators.wired import wire_labels
+
+Init = TypeVar("Init", bound=Callable[..., None])
 
 
 class Measure(Template):
@@ -22,12 +26,25 @@ class Measure(Template):
     @property
     def protocol(self) -> Protocol:
         """The protocol, with the size that was chosen."""
-        return self.block.protocol
+        return self.hyperparameters["block"].protocol
 
     @property
     def evolution(self) -> Evolution | None:
         """The evolution, with the steps that were chosen."""
-        return self.block.evolution
+        return self.hyperparameters["block"].evolution
+
+
+def or_from_parts(init: Init) -> Init:
+    """Let a constructor also take the parts from which PennyLane rebuilds an operation."""
+
+    @wraps(init)
+    def either(self: Measure, *args: Any, block: Measurement | None = None, **kwargs: Any) -> None:
+        if block is None:
+            init(self, *args, **kwargs)
+        else:
+            Template.__init__(self, block, kwargs["wires"], args)
+
+    return cast(Init, either)
 
 
 def placed(value: Any, name: str, data: tuple[Any, ...]) -> tuple[Operator, tuple[Any, ...]]:

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fdml_pl.errors import InputError
+from fdml_pl.internals.tensors import detached
 from fdml_pl.machines import labels as labelling
-from fdml_pl.machines.tensors import detached
 from fdml_pl.machines.terms import Terms
 from fdml_pl.operators import Array, Operator, as_states, is_circuit
 from fdml_pl.operators.checks import sequence

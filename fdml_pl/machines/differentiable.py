@@ -13,7 +13,7 @@ import numpy as np
 import pennylane as qp
 
 from fdml_pl.errors import InputError
-from fdml_pl.machines.tensors import complex_like, known
+from fdml_pl.internals.tensors import complex_like, known
 from fdml_pl.machines.terms import Terms
 from fdml_pl.operators import Operator, as_state, as_states, is_circuit
 from fdml_pl.operators.checks import numeric_array

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import binom
 
 from fdml_pl.errors import InputError
-from fdml_pl.machines.tensors import detached
+from fdml_pl.internals.tensors import detached
 from fdml_pl.operators import Array
 from fdml_pl.operators.checks import real_number, real_vector, sequence, whole_number
 from fdml_pl.problems.bayes_risk import cost_matrix

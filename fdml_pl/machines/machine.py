@@ -10,12 +10,12 @@ import numpy as np
 from fdml_pl.errors import InputError, warn
 from fdml_pl.estimation.estimate import Estimate
 from fdml_pl.estimation.estimator import Estimator, dispatcher_of
+from fdml_pl.internals.tensors import is_traced
 from fdml_pl.machines import differentiable, machine_file, readings
 from fdml_pl.machines import labels as labelling
 from fdml_pl.machines.dataset import Dataset, checked_states, state_for, states_for
 from fdml_pl.machines.gradient import gradient_at
 from fdml_pl.machines.state_batch import StateBatch
-from fdml_pl.machines.tensors import is_tracked
 from fdml_pl.machines.terms import Terms
 from fdml_pl.machines.training.fit import Training, train_exactly, train_from_circuits
 from fdml_pl.machines.training.sampled import TrainingStep
@@ -338,7 +338,7 @@ class FermiDiracMachine:
         )
 
     def _trainable(self, theta: Any) -> Any:
-        theta = self.theta if theta is None and is_tracked(self.theta) else theta
+        theta = self.theta if theta is None and is_traced(self.theta) else theta
         return None if theta is None else differentiable.checked_theta(self._terms, theta)
 
     def _fixed(self) -> Operator:

@@ -9,7 +9,7 @@ import pennylane as qp
 import scipy.sparse
 
 from fdml_pl.errors import InputError
-from fdml_pl.machines.tensors import detached
+from fdml_pl.internals.tensors import detached
 from fdml_pl.memory import require_dense
 from fdml_pl.operators import Array, Operator, WeightedSum, as_operators
 from fdml_pl.operators.checks import real_vector, sequence

@@ -3,28 +3,13 @@
 import math
 import numbers
 from collections.abc import Iterable, Mapping
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from fdml_pl.errors import InputError
+from fdml_pl.internals.tensors import is_traced
 from fdml_pl.operators.base import Array
-
-
-def is_traced(value: Any) -> bool:
-    """Whether autograd, JAX or Torch is following this value, or an item of this list."""
-    if isinstance(value, list | tuple):
-        return any(map(is_traced, value))
-    kind: type = type(value)
-    kinds = _class_names(kind)
-    in_torch_graph = "Tensor" in kinds and getattr(value, "requires_grad", False)
-    return bool(in_torch_graph or kinds & {"ArrayBox", "Tracer"})
-
-
-@lru_cache(maxsize=256)
-def _class_names(kind: Any) -> frozenset[str]:
-    return frozenset(base.__name__ for base in kind.__mro__)
 
 
 def constant(value: Any, name: str) -> None:

@@ -15,8 +15,8 @@ from fdml_pl.backends.counts import Counts
 from fdml_pl.backends.ledger import Ledger
 from fdml_pl.backends.runners.base import GateRunner
 from fdml_pl.backends.runners.retry import with_retries
-from fdml_pl.backends.runners.seeding import drawn_seed, seeded
 from fdml_pl.errors import InputError
+from fdml_pl.internals.seeding import drawn_seed, seeded
 
 _UNFIT = {
     "default.tensor": "gives neither shots nor qp.probs",

@@ -14,8 +14,8 @@ from fdml_pl.backends.compile.fusion import fused
 from fdml_pl.backends.compile.program import GateLoop, GateProgram, Nodes, count_resets
 from fdml_pl.backends.profiles.profile import COMMON_BASIS, Profile
 from fdml_pl.backends.runners.plugin import PluginRunner
-from fdml_pl.backends.runners.seeding import replaced, seeded
 from fdml_pl.circuits.synthesis.reset import Reset
+from fdml_pl.internals.seeding import replaced, seeded
 
 _MOST_FUSED_WIDTH = 12  # on more wires, a kernel's time outweighs Python's
 

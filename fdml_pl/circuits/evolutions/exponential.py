@@ -15,8 +15,8 @@ import pennylane as qp
 from fdml_pl.circuits.evolutions.base import Evolution, TrainableCoupling
 from fdml_pl.circuits.probe import Probe
 from fdml_pl.circuits.synthesis.signed_unitary import SignedUnitary
-from fdml_pl.circuits.synthesis.tensors import beside
 from fdml_pl.circuits.template import Gate, Wires
+from fdml_pl.internals.tensors import complex_like
 from fdml_pl.memory import require_memory
 from fdml_pl.operators import Array, Operator
 from fdml_pl.operators.base import padded
@@ -50,9 +50,10 @@ class TrainableExponential(TrainableCoupling):
             f"A: differentiating Exact() on {len(data)} qubits",
             'Use evolution=Trotter(), or diff_method="parameter-shift".',
         )
-        vector = qp.math.stack(list(weights)) + 0j
-        A = qp.math.tensordot(vector, beside(self._matrices, vector), axes=1)
-        small = beside(-1j * angles[:, None, None] / 2**squarings, A) * A
+        as_complex = complex_like(*weights)
+        vector = as_complex(qp.math.stack(list(weights)))
+        A = qp.math.tensordot(vector, as_complex(self._matrices), axes=1)
+        small = as_complex(-1j * angles[:, None, None] / 2**squarings) * A
         gates = []
         for (_, indices), unitary in zip(probe.terms, _exponential(small, squarings), strict=True):
             *others, target = (control[index] for index in indices)
@@ -63,7 +64,7 @@ class TrainableExponential(TrainableCoupling):
 
 def _exponential(small: Any, squarings: int) -> Any:
     """exp(2^squarings · small), for each matrix of a stack."""
-    identity = beside(np.eye(qp.math.shape(small)[-1]), small)
+    identity = complex_like(small)(np.eye(qp.math.shape(small)[-1]))
     change = small / _DEGREE  # the identity is left out, to keep the digits of single precision
     for order in range(_DEGREE - 1, 0, -1):
         change = (small + small @ change) / order

@@ -10,12 +10,11 @@ import pennylane as qp
 import scipy.linalg
 
 from fdml_pl.circuits.synthesis.multiplexer import walsh_weights
-from fdml_pl.circuits.synthesis.tensors import beside, on_host, plain
 from fdml_pl.circuits.synthesis.unitary import CheckedUnitary
 from fdml_pl.circuits.template import Gate, Wires, queued
 from fdml_pl.errors import InputError
+from fdml_pl.internals.tensors import complex_like, is_traced, on_host, plain
 from fdml_pl.operators import Array
-from fdml_pl.operators.checks import is_traced
 from fdml_pl.operators.pauli import PauliSum
 
 # Beyond this the 4ⁿ rotations take so long that PennyLane had better fall back on shifts.
@@ -71,10 +70,10 @@ def _linearised(W: Any, wires: list[Any]) -> list[Gate]:
         last = _rotations(angles, fixed, wires)
         undone = _rotations(-angles, fixed, wires)
     else:
-        held, matrix = beside(plain(W), W), scipy.linalg.block_diag(*_blocks(plain(W)))
+        held, matrix = complex_like(W)(plain(W)), scipy.linalg.block_diag(*_blocks(plain(W)))
         last, undone = [CheckedUnitary(matrix, wires)], [CheckedUnitary(matrix.conj().T, wires)]
     change = qp.math.conj(qp.math.transpose(held)) @ (W - held)  # −iG, to first order
-    traces = qp.math.tensordot(change, beside(paulis, W), axes=[[0, 1], [2, 1]])
+    traces = qp.math.tensordot(change, complex_like(W)(paulis), axes=[[0, 1], [2, 1]])
     slopes = -2 * qp.math.imag(traces) / len(held)
     middle = _rotations(slopes, ["Z" + word for word in words], wires)
     return [qp.X(wires[0]), *reversed(undone), qp.X(wires[0]), *middle, *last]

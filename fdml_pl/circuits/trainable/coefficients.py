@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pennylane as qp
 
-from fdml_pl.circuits.trainable.callers import in_gradient_transform
 from fdml_pl.errors import InputError
-from fdml_pl.operators.checks import is_traced
+from fdml_pl.internals.stack import in_gradient_transform
+from fdml_pl.internals.tensors import is_traced
 
 Part = tuple[Any, Any]  # a coefficient and a constant operator
 Varies = Callable[[Any], bool]
@@ -41,13 +41,9 @@ def what_is_trainable(max_ratio: float | None) -> Varies:
             return True
         if isinstance(value, qp.numpy.tensor):
             return value.requires_grad and (max_ratio is not None or in_gradient_transform())
-        return _is_from_jax(value) and in_gradient_transform()
+        return qp.math.get_interface(value) == "jax" and in_gradient_transform()
 
     return is_trainable
-
-
-def _is_from_jax(value: Any) -> bool:
-    return type(value).__module__.startswith("jax")
 
 
 def split(A: Any, varies: Varies) -> list[Part]:

@@ -16,10 +16,10 @@ from fdml_pl.circuits.evolutions import Evolution, default_evolution
 from fdml_pl.circuits.evolutions.base import TrainableCoupling, interleave
 from fdml_pl.circuits.protocols import ProbeProtocol, Request
 from fdml_pl.circuits.protocols.base import Measurement
-from fdml_pl.circuits.synthesis.tensors import needs_derivative, on_host, plain
 from fdml_pl.circuits.template import Gate, GateBlock, Wires
 from fdml_pl.circuits.trainable.shift_rule import shift_rule
 from fdml_pl.errors import InputError, OutOfReachError, warn
+from fdml_pl.internals.tensors import needs_derivative, on_host, plain
 from fdml_pl.operators import Array, Operator, WeightedSum
 from fdml_pl.operators.checks import positive, real_vector
 

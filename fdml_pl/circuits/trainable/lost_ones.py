@@ -14,10 +14,10 @@ import numpy as np
 import pennylane as qp
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fdml_pl.circuits.synthesis.tensors import plain
-from fdml_pl.circuits.trainable.callers import MOST_ITEMS, users_frames, variables
 from fdml_pl.circuits.trainable.coefficients import Varies
 from fdml_pl.errors import warn
+from fdml_pl.internals.stack import MOST_ITEMS, users_scope
+from fdml_pl.internals.tensors import plain
 from fdml_pl.operators import Array
 
 
@@ -32,11 +32,10 @@ def warn_of_lost_ones(A: Any, is_trainable: Varies) -> None:
     suspects = [found for terms in _sums(A) if (found := _coefficients(terms, is_known))]
     if not suspects:
         return
-    frames = users_frames()
-    calls_dot = any("dot" in frame.f_code.co_names for frame in frames)
-    for frame in frames:
-        for numbers in _arrays(variables(frame), is_known, depth=2):
-            if any(_match(numbers, *suspect, calls_dot) for suspect in suspects):
+    names, scopes = users_scope()
+    for values in scopes:
+        for numbers in _arrays(values, is_known, depth=2):
+            if any(_match(numbers, *suspect, "dot" in names) for suspect in suspects):
                 warn(
                     "qp.dot drops a coefficient that is exactly 1, so its derivative comes out as "
                     "0. Write qp.Hamiltonian(theta, terms) instead, or start from other values."

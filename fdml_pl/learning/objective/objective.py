@@ -1,6 +1,5 @@
 """A problem's dual, in the form that optimizers take."""
 
-import sys
 from typing import Any
 
 import numpy as np
@@ -9,11 +8,13 @@ import pennylane as qp
 from fdml_pl.errors import InputError, warn
 from fdml_pl.estimation.estimate import Estimate
 from fdml_pl.estimation.estimator import Estimator
+from fdml_pl.internals.stack import calling_modules
+from fdml_pl.internals.tensors import is_traced
 from fdml_pl.learning.dual import MeasuredDual
 from fdml_pl.learning.objective.bridge import measured
 from fdml_pl.learning.objective.free_energy import FreeEnergy
 from fdml_pl.operators import Array
-from fdml_pl.operators.checks import is_traced, positive
+from fdml_pl.operators.checks import positive
 from fdml_pl.problems.problem import Problem
 
 
@@ -155,7 +156,7 @@ class DualObjective:
                 "mu is being differentiated, but cost is not the function to minimise. Use "
                 "objective(mu) in its place, or pass grad_fn=objective.grad_fn to the step."
             )
-        if sys._getframe(1).f_globals.get("__name__") == qp.SPSAOptimizer.__module__:
+        if calling_modules()[1] == qp.SPSAOptimizer.__module__:
             warn(
                 "SPSA is minimising cost, whose minimum is not at the optimal multipliers. Give it "
                 "the objective itself: optimizer.step(objective, mu)."

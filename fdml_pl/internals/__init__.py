@@ -1,0 +1,1 @@
+"""All that relies on private parts of PennyLane and its plugins, or on the call stack."""
