@@ -6,6 +6,7 @@ import numpy as np
 import pennylane as qp
 import scipy.sparse
 
+from fdml_pl.circuits.synthesis.decomposition import checked_decomposition
 from fdml_pl.errors import warn
 from fdml_pl.operators import CircuitState, Operator, State, WeightedSum
 from fdml_pl.operators.base import WireLabels
@@ -87,14 +88,14 @@ class _Table:
         """The matrix and the wires of each gate, which mean the same in any PennyLane."""
         small: list[Any] = []
         with qp.QueuingManager.stop_recording():
-            for gate in (gate for gate in gates if len(gate.wires)):
-                is_large = len(gate.wires) > _MOST_GATE_WIRES
-                if gate.has_decomposition and (is_large or not gate.has_matrix):
-                    small += self._gates(gate.decomposition())
-                elif gate.has_matrix:
-                    small.append([self._counted(np.asarray(gate.matrix())), gate.wires.tolist()])
+            for gate in (gate for gate in gates if gate.name != "GlobalPhase"):
+                is_large = len(gate.wires) > _MOST_GATE_WIRES or not gate.has_matrix
+                if is_large and gate.has_decomposition and not isinstance(gate, qp.QubitUnitary):
+                    small += self._gates(checked_decomposition(gate))
+                elif 4 ** len(gate.wires) > _MOST_ENTRIES:
+                    self.obstacle = f"its {gate.name} gate has too large a matrix"
                 else:
-                    self.obstacle = f"its {gate.name} gate has no matrix"
+                    small.append([self._counted(np.asarray(gate.matrix())), gate.wires.tolist()])
         return small
 
     def _counted(self, array: Any) -> Any:

@@ -9,12 +9,21 @@ import numpy as np
 _DIGITS = 10  # so that round-off on another machine isn't taken for another problem
 
 
+class Addition(tuple[Any, ...]):
+    """Parts of an identity that earlier releases left out, and that their files therefore lack."""
+
+
 def digest(parts: Iterable[Any], exact: bool = False) -> str:
     """Hash strings, numbers, arrays and lists of them, as ``Operator.identity`` yields them."""
     hasher = hashlib.sha256()
     for part in parts:
         hasher.update(_encode(part, exact) + b"|")
     return hasher.hexdigest()
+
+
+def earlier_digest(parts: Iterable[Any]) -> str:
+    """The digest without any ``Addition``. Different circuits may share it."""
+    return digest(part for part in parts if not isinstance(part, Addition))
 
 
 def _encode(part: Any, exact: bool) -> bytes:

@@ -1,16 +1,15 @@
 """Multiply neighbouring gates together, so that a simulator in Python has fewer to apply."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 import pennylane as qp
 
 from fdml_pl.backends.compile.memo import Memo
 from fdml_pl.backends.compile.program import GateLoop, Node, Nodes, Postponed
-from fdml_pl.circuits.synthesis.kets import PREPARATIONS
 from fdml_pl.circuits.synthesis.reset import Reset
 from fdml_pl.circuits.template import Gate
-from fdml_pl.operators import Array
+from fdml_pl.operators.circuits.gates import applied
 
 _MOST_FUSED_WIRES = 5
 _LEAST_LOOP_TIMES = 8  # a product costs about as much as applying its gates this often
@@ -56,18 +55,7 @@ def _runs(nodes: Nodes) -> Iterator[list[Node]]:
 
 def is_unitary(node: Node) -> bool:
     """Whether the node is one gate with a matrix."""
-    return not isinstance(node, GateLoop | Postponed | Reset | qp.QubitDensityMatrix | PREPARATIONS)
-
-
-def applied(gates: Sequence[Gate], wires: Sequence[int], columns: Array) -> Array:
-    """The product of the gates, on ``wires``, times a matrix."""
-    tensor = columns.reshape((2,) * len(wires) + (-1,))
-    for gate in gates:
-        axes, front = [wires.index(wire) for wire in gate.wires], range(len(gate.wires))
-        moved = np.moveaxis(tensor, axes, front)
-        product = np.asarray(gate.matrix()) @ moved.reshape(2 ** len(axes), -1)
-        tensor = np.moveaxis(product.reshape(moved.shape), front, axes)
-    return tensor.reshape(columns.shape)
+    return not isinstance(node, GateLoop | Postponed | Reset | qp.QubitDensityMatrix | qp.StatePrep)
 
 
 def _product(gates: list[Gate]) -> Gate:

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pennylane as qp
 
+from fdml_pl.circuits.synthesis.decomposition import checked_decomposition
 from fdml_pl.circuits.synthesis.unitary import CheckedUnitary
 from fdml_pl.circuits.template import Gate
-from fdml_pl.errors import InputError
+from fdml_pl.operators.circuits.gates import gate_matrix
 
 _ROTATIONS = ("RX", "RY", "RZ", "PhaseShift")
 _FAST_GATES = {
@@ -63,7 +64,7 @@ class NamedGates(GateSet):
         if gate.name in ("CNOT", "CZ"):
             other = qp.CZ if gate.name == "CNOT" else qp.CNOT
             return [qp.Hadamard(wires[1]), other(wires), qp.Hadamard(wires[1])]
-        return _decomposition(gate)
+        return checked_decomposition(gate)
 
     def size_if_slow(self, gate: Gate) -> tuple[int, int] | None:
         wires = len(gate.wires)
@@ -84,14 +85,17 @@ class SimulatorGates(GateSet):
         if gate.name == "DiagonalQubitUnitary":
             return len(gate.wires) <= _MOST_MULTIPLEXER_WIRES
         is_small = len(gate.wires) <= _MOST_MATRIX_WIRES
-        return gate.name == "QubitUnitary" or (is_small and gate.name in _FAST_GATES)
+        is_dense = gate.name == "QubitUnitary" and gate.has_matrix
+        return is_dense or (is_small and gate.name in _FAST_GATES)
 
     def expand(self, gate: Gate) -> list[Gate]:
         if isinstance(gate, qp.SelectPauliRot) and len(gate.wires) <= _MOST_MULTIPLEXER_WIRES:
             return [_multiplexer(gate)]
         if gate.has_matrix and len(gate.wires) <= _MOST_MATRIX_WIRES:
             return [CheckedUnitary(np.asarray(gate.matrix(), dtype=complex), gate.wires)]
-        return _decomposition(gate)
+        if isinstance(gate, qp.QubitUnitary):
+            return [CheckedUnitary(gate_matrix(gate), gate.wires)]
+        return checked_decomposition(gate)
 
 
 def _multiplexer(gate: Gate) -> Gate:
@@ -105,20 +109,3 @@ def _multiplexer(gate: Gate) -> Gate:
     pauli = {"X": qp.PauliX, "Y": qp.PauliY}[axis].compute_matrix()
     cosines, sines = np.diag(np.cos(halves)), np.diag(np.sin(halves))
     return CheckedUnitary(np.kron(cosines, np.eye(2)) - 1j * np.kron(sines, pauli), gate.wires)
-
-
-def _decomposition(gate: Gate) -> list[Gate]:
-    """PennyLane's, except that matrices go through the synthesis that keeps small rotations."""
-    if isinstance(gate, qp.QubitUnitary):
-        return CheckedUnitary.compute_decomposition(gate.matrix(), gate.wires)
-    if isinstance(gate, qp.ops.Controlled) and isinstance(gate.base, qp.QubitUnitary):
-        parts = _decomposition(gate.base)
-        return [qp.ctrl(part, gate.control_wires, gate.control_values) for part in parts]
-    if gate.has_decomposition:
-        return list(gate.decomposition())
-    if gate.has_matrix:
-        return [CheckedUnitary(gate.matrix(), gate.wires)]
-    raise InputError(
-        f"state: the gate {gate.name} has neither a decomposition nor a matrix. Prepare the state "
-        "with other gates."
-    )

@@ -8,7 +8,7 @@ import numpy as np
 import pennylane as qp
 
 from fdml_pl.backends.circuit import Circuit
-from fdml_pl.backends.compile.fusion import applied, is_unitary
+from fdml_pl.backends.compile.fusion import is_unitary
 from fdml_pl.backends.compile.gate_sets import (
     GateSet,
     NamedGates,
@@ -17,11 +17,12 @@ from fdml_pl.backends.compile.gate_sets import (
 from fdml_pl.backends.compile.memo import Memo
 from fdml_pl.backends.compile.program import GateLoop, GateProgram, Node, Nodes, Postponed
 from fdml_pl.circuits.protocols.base import Measurement
-from fdml_pl.circuits.synthesis.kets import IDLE_GATES, PREPARATIONS, amplitudes, load_ket
+from fdml_pl.circuits.synthesis.kets import IDLE_GATES, amplitudes, load_ket
 from fdml_pl.circuits.synthesis.reset import Reset
 from fdml_pl.circuits.template import Gate, GateBlock, Repeat, Template
 from fdml_pl.operators import Array, State
 from fdml_pl.operators.base import padded
+from fdml_pl.operators.circuits.gates import applied
 
 _MOST_MERGED_WIRES = 18
 _NO_ROTATION = 1e-15
@@ -68,7 +69,7 @@ class Lowering:
             wires = gate.wires.labels
             if isinstance(gate, Template) and not isinstance(gate, Repeat | Reset):
                 nodes += self._block(gate.block, wires, frozenset(used.intersection(wires)))
-            elif used.isdisjoint(wires) and isinstance(gate, PREPARATIONS):
+            elif used.isdisjoint(wires) and isinstance(gate, qp.StatePrep):
                 nodes += self._loaded(gate)
             else:
                 nodes += self._lowered(gate)
@@ -113,7 +114,7 @@ class Lowering:
 
     def _with_one_load(self, nodes: Nodes) -> Nodes:
         """Merge the states to load into one leading ``StatePrep``, as simulators load no other."""
-        loads = [node for node in nodes if isinstance(node, PREPARATIONS)]
+        loads = [node for node in nodes if isinstance(node, qp.StatePrep)]
         if not loads:
             return nodes
         kets, wires, left = list[Array](), list[int](), list[Gate]()

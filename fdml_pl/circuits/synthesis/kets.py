@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import pennylane as qp
-from scipy.sparse import issparse
 
 from fdml_pl.circuits.synthesis.multiplexer import load_amplitudes
 from fdml_pl.circuits.synthesis.unitary import CheckedUnitary
@@ -12,29 +11,26 @@ from fdml_pl.circuits.template import Gate, Wires
 from fdml_pl.operators import Array
 from fdml_pl.operators.base import significant
 
-PREPARATIONS = qp.StatePrep | qp.MottonenStatePreparation
 IDLE_GATES = {"GlobalPhase", "Identity", "Barrier", "Snapshot", "WireCut"}
 
 
 def as_unitaries(gates: Sequence[Gate]) -> list[Gate]:
-    """Gates that do the same to |0…0⟩, and that every device can invert and run in mid-circuit."""
+    """A state's gates, such that every device can invert them and run them in mid-circuit.
+
+    They do the same to |0…0⟩, since a state has a ``StatePrep`` only on untouched wires.
+    """
     unitaries: list[Gate] = []
     for gate in gates:
-        if isinstance(gate, PREPARATIONS):
+        if isinstance(gate, qp.StatePrep):
             unitaries += load_ket(amplitudes(gate), gate.wires.tolist())
-        elif gate.name in IDLE_GATES:
-            continue
-        elif isinstance(gate, qp.operation.StatePrepBase) or not gate.has_matrix:
-            unitaries += as_unitaries(gate.decomposition())
-        else:
+        elif gate.name not in IDLE_GATES:
             unitaries.append(gate)
     return unitaries
 
 
 def amplitudes(preparation: Gate) -> Array:
-    """The ket that one of the ``PREPARATIONS`` makes."""
-    given = preparation.data[0]
-    return np.asarray(given.toarray() if issparse(given) else given, dtype=complex).ravel()
+    """The ket that a ``StatePrep`` makes."""
+    return np.asarray(preparation.data[0], dtype=complex).ravel()
 
 
 def load_ket(ket: Array, wires: Wires) -> list[Gate]:

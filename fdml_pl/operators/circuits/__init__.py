@@ -1,8 +1,8 @@
 """States that are given as circuits. PennyLane is imported only when one is met.
 
 ``state`` has ``CircuitState``, and ``placement`` puts a call's circuits on common wires. A circuit
-is read by ``reading`` into a ``Recording``, made unitary by ``deferral`` and ``dilation``, and
-turned into numbers by ``simulation`` alone.
+is read by ``reading`` into a ``Recording``, made unitary by ``deferral`` and ``dilation``, reduced
+to elementary gates by ``expansion``, and turned into numbers by ``simulation`` alone.
 """
 
 from fdml_pl.operators.circuits.placement import circuit_states

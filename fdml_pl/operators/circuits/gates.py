@@ -1,15 +1,15 @@
-"""Single operations of a circuit: their checks, their copies and their fingerprints."""
+"""Single operations of a circuit: their copies and their arrays."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
 from scipy.sparse import issparse
 
 from fdml_pl.errors import InputError
+from fdml_pl.memory import require_dense
+from fdml_pl.operators.base import Array
 from fdml_pl.operators.checks import constant
-
-_UNITARY_WITHIN = 1e-6  # single precision passes
 
 
 def frozen(gate: Any, name: str, in_qnode: bool) -> Any:
@@ -67,34 +67,38 @@ def _with_arrays(gate: Any, change: Callable[[Any], Any]) -> Any:
     return rebuilt(gate)
 
 
-def check(gate: Any, name: str, labels: list[Any]) -> None:
-    """Refuse what simulators would apply without a word, though it leaves no state."""
+def require_qubit_gate(gate: Any) -> None:
+    """Refuse what is no single gate on qubits. The message is to follow "the circuit queues"."""
     import pennylane as qp
 
-    if _is_batched(gate):
+    if isinstance(gate, qp.ops.MidMeasure | qp.ops.PauliMeasure | qp.ops.Conditional):
         raise InputError(
-            f"{name} queues {gate.name} with a batch of parameters. Make a state for each."
+            f"{gate}, which can't be deferred. Measure single wires with qp.measure, outside any "
+            "condition or template."
         )
-    if isinstance(gate, qp.operation.CV) and not gate.has_matrix:  # Identity is both
-        raise InputError(f"{name} queues {gate.name}, which acts on a mode. Use gates on qubits.")
-    if isinstance(gate, qp.StatePrep):
-        columns = dense(gate.data[0]).reshape(-1, 1)
-    elif isinstance(gate, qp.operation.Channel):
-        columns = np.concatenate(kraus_operators(gate, name))
-    elif gate.has_matrix and (len(gate.wires) <= 3 or isinstance(gate, qp.QubitUnitary)):
-        columns = np.asarray(gate.matrix())
-    elif isinstance(gate, qp.Projector) or not all(map(_is_finite, gate.data)):
-        columns = np.zeros((1, 1))
-    else:
-        return
-    if len(columns) % 2 and len(columns) > 1:
-        raise InputError(f"{name} queues {gate.name}, which acts on qutrits. Use gates on qubits.")
-    overlaps = columns.conj().T @ columns
-    if not np.abs(overlaps - np.eye(columns.shape[1])).max() <= _UNITARY_WITHIN:
-        raise InputError(
-            f"{name} queues a {gate.name} on the wires {labels} that doesn't keep the state's "
-            "norm. Use unitary gates and normalised vectors, with finite parameters."
-        )
+    if gate.batch_size is not None:
+        raise InputError(f"{gate.name} with a batch of parameters. Make a state for each.")
+    if isinstance(gate, qp.operation.CV):
+        raise InputError(f"{gate.name}, which acts on a mode. Use gates on qubits.")
+    if ".qutrit" in type(gate).__module__:
+        raise InputError(f"{gate.name}, which acts on qutrits. Use gates on qubits.")
+
+
+def gate_matrix(gate: Any) -> Array:
+    """The dense matrix of a gate that has a dense or a sparse one, if it fits in memory."""
+    require_dense(2 ** len(gate.wires), 4, f"the gate {gate.name}")
+    return dense(gate.matrix() if gate.has_matrix else gate.sparse_matrix())
+
+
+def applied(gates: Sequence[Any], wires: Sequence[Hashable], columns: Array) -> Array:
+    """The product of the gates, on ``wires``, times a matrix."""
+    tensor = columns.reshape((2,) * len(wires) + (-1,))
+    for gate in gates:
+        axes, front = [wires.index(wire) for wire in gate.wires], range(len(gate.wires))
+        moved = np.moveaxis(tensor, axes, front)
+        product = np.asarray(gate.matrix()) @ moved.reshape(2 ** len(axes), -1)
+        tensor = np.moveaxis(product.reshape(moved.shape), front, axes)
+    return tensor.reshape(columns.shape)
 
 
 def kraus_operators(channel: Any, name: str = "state") -> Any:
@@ -108,34 +112,3 @@ def kraus_operators(channel: Any, name: str = "state") -> Any:
 def dense(array: Any) -> Any:
     """A parameter as a NumPy array, even if it is sparse."""
     return array.toarray() if issparse(array) else np.asarray(array)
-
-
-def gate_identity(gate: Any) -> Iterator[Any]:
-    """What tells the gate from any other. PennyLane's own hash differs between processes."""
-    import pennylane as qp
-
-    yield from (gate.name, gate.wires.tolist())
-    if isinstance(gate, qp.operation.Channel):
-        yield kraus_operators(gate)
-    elif gate.has_matrix and len(gate.wires) <= 3:
-        yield np.round(np.asarray(gate.matrix()), 12) + 0.0
-    elif gate.has_decomposition:
-        for part in gate.decomposition():
-            yield from gate_identity(part)
-    else:
-        yield from map(dense, gate.data)
-
-
-def _is_batched(gate: Any) -> bool:
-    """Some templates, such as the entangling layers, show a batch only in their gates."""
-    if gate.batch_size is not None:
-        return True
-    may_hide = gate.has_decomposition and not gate.has_matrix
-    if may_hide and any(np.ndim(value) > 2 for value in gate.data):
-        return any(part.batch_size is not None for part in gate.decomposition())
-    return False
-
-
-def _is_finite(parameter: Any) -> bool:
-    array = parameter.data if issparse(parameter) else np.asarray(parameter)
-    return array.dtype.kind not in "fc" or bool(np.isfinite(array).all())

@@ -9,13 +9,14 @@ import numpy as np
 from fdml_pl.errors import InputError
 from fdml_pl.memory import require_dense
 from fdml_pl.operators.base import Array, State
+from fdml_pl.operators.circuits.gates import gate_matrix
 from fdml_pl.operators.circuits.noise import KrausMap
 from fdml_pl.operators.product import Product
 from fdml_pl.operators.states import DensityMatrix
 
 _MOST_VECTOR_WIRES = 24
 _MOST_DENSITY_WIRES = 12
-_MOST_MATRIX_WIRES = 4  # a wider template is cheaper gate by gate
+_MOST_MATRIX_WIRES = 4  # a wider gate is cheaper gate by gate
 
 
 def simulate(state: State) -> Array:
@@ -39,7 +40,7 @@ def simulate(state: State) -> Array:
                 require_dense(2**width, 4, "state")
                 return DensityMatrix(_density(steps, finished, state.qubits)).factor()
         _require_width(len(wires), _MOST_VECTOR_WIRES)
-        tape = qp.tape.QuantumScript(state.gates(wires), [qp.measurements.StateMP()])
+        tape = qp.tape.QuantumScript(_for_vectors(state.gates(wires)), [qp.measurements.StateMP()])
         (vector,) = qp.execute([tape], qp.device("default.qubit", wires=wires, seed=0))
     return np.asarray(vector).reshape(2**state.qubits, -1)
 
@@ -53,19 +54,38 @@ def _require_width(wires: int, most: int) -> None:
 
 
 def _small(steps: Iterable[Any]) -> Iterator[Any]:
-    """The steps, with templates expanded. Only the outermost may load a state."""
+    """The steps, with wide gates decomposed unless they are given by their matrices."""
     import pennylane as qp
 
-    def expanded(gate: Any) -> Iterator[Any]:
-        is_small = len(gate.wires) <= _MOST_MATRIX_WIRES or isinstance(gate, qp.QubitUnitary)
-        if gate.has_decomposition and not (gate.has_matrix and is_small):
-            for part in gate.decomposition():
-                yield from expanded(part)
-        elif gate.wires:
-            yield gate
-
     for step in steps:
-        yield from [step] if isinstance(step, KrausMap | qp.StatePrep) else expanded(step)
+        is_whole = (
+            isinstance(step, KrausMap | qp.StatePrep) or len(step.wires) <= _MOST_MATRIX_WIRES
+        )
+        if not is_whole and step.has_decomposition and not _is_matrix(step):
+            yield from _small(step.decomposition())
+        elif len(step.wires):
+            yield step
+
+
+def _for_vectors(gates: Iterable[Any]) -> Iterator[Any]:
+    """The gates, less those that ``default.qubit`` would apply as needlessly large matrices."""
+    import pennylane as qp
+
+    for gate in gates:
+        is_free = isinstance(gate, qp.StatePrep | qp.GlobalPhase | qp.MultiControlledX)
+        if is_free or len(gate.wires) <= 2 * _MOST_MATRIX_WIRES or not gate.has_matrix:
+            yield gate
+        elif gate.has_decomposition and not _is_matrix(gate):
+            yield from _for_vectors(gate.decomposition())
+        else:
+            yield qp.QubitUnitary(gate_matrix(gate), gate.wires)
+
+
+def _is_matrix(gate: Any) -> bool:
+    """PennyLane's decomposition of such a gate is slow, and drops small rotations."""
+    import pennylane as qp
+
+    return isinstance(getattr(gate, "base", gate), qp.QubitUnitary)
 
 
 def _finished(steps: Sequence[Any], qubits: int) -> list[list[int]]:
@@ -99,7 +119,9 @@ def _density(steps: Sequence[Any], finished: list[list[int]], qubits: int) -> Ar
             factor = ket.transpose([wires.index(wire) for wire in kept + done])
             density.load(factor.reshape(2 ** len(kept), -1), kept)
         else:
-            density.apply(step.kraus if isinstance(step, KrausMap) else step.matrix()[None], wires)
+            density.apply(
+                step.kraus if isinstance(step, KrausMap) else gate_matrix(step)[None], wires
+            )
             density.discard(done)
     return density.on(list(range(qubits))).reshape(2**qubits, 2**qubits)
 

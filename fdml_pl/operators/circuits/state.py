@@ -12,7 +12,7 @@ from fdml_pl.operators.base import Array, State, WireLabels
 from fdml_pl.operators.checks import whole_number
 from fdml_pl.operators.circuits.deferral import deferred
 from fdml_pl.operators.circuits.dilation import dilated
-from fdml_pl.operators.circuits.gates import gate_identity
+from fdml_pl.operators.circuits.identity import identity_of
 from fdml_pl.operators.circuits.noise import KrausMap
 from fdml_pl.operators.circuits.reading import UnsizedCircuit, read
 from fdml_pl.operators.circuits.recording import Recording
@@ -60,11 +60,11 @@ class CircuitState(State):
         recording, spare = _sized(read(prepare, "prepare", qubits is not None), qubits, hidden)
         self.dim = 2 ** len(recording.wires)
         self.wires = recording.wires if recording.is_labelled else None
-        self._operations, size = deferred(recording, spare)
+        self._instructions, size = deferred(recording, spare)
         with qp.QueuingManager.stop_recording():
             #: Gates and ``KrausMap`` on numbered wires, for simulators that can apply a channel.
             self.steps, self._size = plain_steps(
-                self._operations, self.qubits, size, recording.name
+                self._instructions, self.qubits, size, recording.name
             )
         for_noise = sum(step.hidden for step in self.steps if isinstance(step, KrausMap))
         self._hidden = self._size - self.qubits + for_noise
@@ -126,10 +126,10 @@ class CircuitState(State):
         import pennylane as qp
 
         with qp.QueuingManager.stop_recording():
-            return tuple(part for gate in self._operations for part in gate_identity(gate))
+            return tuple(part for one in self._instructions for part in identity_of(one))
 
     def __repr__(self) -> str:
-        gates = len(self._operations)
+        gates = len(self._instructions)
         return f"CircuitState(qubits={self.qubits}, hidden={self.hidden}, gates={gates})"
 
 

@@ -1,7 +1,7 @@
 """A circuit as plain steps: gates that can be inverted, and as few channels as it allows."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import count
 from typing import Any
 
@@ -9,13 +9,15 @@ import numpy as np
 
 from fdml_pl.operators.arrays import state_from_array
 from fdml_pl.operators.base import Array, padded
-from fdml_pl.operators.circuits.gates import dense, in_double_precision, kraus_operators
+from fdml_pl.operators.circuits.deferral import Instruction
+from fdml_pl.operators.circuits.expansion import IDLE
+from fdml_pl.operators.circuits.gates import kraus_operators
 from fdml_pl.operators.circuits.noise import KrausMap
 
-_IDLE = {"Barrier", "Identity", "Snapshot", "WireCut"}
 
-
-def plain_steps(operations: list[Any], qubits: int, size: int, name: str) -> tuple[list[Any], int]:
+def plain_steps(
+    instructions: list[Instruction], qubits: int, size: int, name: str
+) -> tuple[list[Any], int]:
     """Gates and ``KrausMap`` with the same state on the first ``qubits`` wires, and their width.
 
     The only preparations left are ``StatePrep``s on wires that nothing has touched.
@@ -23,39 +25,27 @@ def plain_steps(operations: list[Any], qubits: int, size: int, name: str) -> tup
     import pennylane as qp
 
     steps: list[Any] = []
-    used: set[int] = set()
     new_wires = count(size)
-    for gate in map(in_double_precision, operations):
+    is_noisy = any(isinstance(one.whole, qp.operation.Channel) for one in instructions)
+    for gate, parts in instructions:
         if isinstance(gate, qp.operation.Channel):
-            parts = [KrausMap.of(kraus_operators(gate), gate.wires.labels)]
+            steps.append(KrausMap.of(kraus_operators(parts[0]), gate.wires.labels))
         elif isinstance(gate, qp.QubitDensityMatrix):
-            parts = [_purified(gate, new_wires, name)]
-        elif isinstance(gate, qp.StatePrep) and used.isdisjoint(gate.wires):
-            ket = dense(gate.data[0]).ravel()
-            parts = [qp.StatePrep(ket / np.linalg.norm(ket), gate.wires)]
+            steps.append(_purified(parts[0], new_wires, name))
         else:
-            parts = list(_unitaries([gate]))
-        steps += parts
-        used.update(wire for part in parts for wire in part.wires)
-    if any(isinstance(step, KrausMap) for step in steps):
+            steps += [qp.Barrier(gate.wires), *parts] if is_noisy and _is_opaque(gate) else parts
+    if is_noisy:
         steps = _merged(_without_unseen_noise(steps, qubits))
-    return steps, next(new_wires)
+    return [step for step in steps if not isinstance(step, qp.Barrier)], next(new_wires)
 
 
-def _unitaries(gates: Iterable[Any]) -> Iterator[Any]:
-    """Expand what devices treat in different ways on wires that are not in |0…0⟩."""
+def _is_opaque(gate: Any) -> bool:
+    """Whether channels stay apart on its two sides. Checkpoints hold the count of hidden wires."""
     import pennylane as qp
 
-    for gate in gates:
-        if isinstance(gate, qp.StatePrep):
-            ket = dense(gate.data[0]).ravel()
-            yield from qp.MottonenStatePreparation.compute_decomposition(ket, gate.wires)
-        elif isinstance(gate, qp.operation.StatePrepBase) or (
-            isinstance(gate, qp.ops.Controlled) and gate.work_wires
-        ):
-            yield from _unitaries(gate.decomposition())
-        elif gate.name not in _IDLE:
-            yield gate
+    if gate.name in IDLE or isinstance(gate, qp.operation.StatePrepBase):
+        return False
+    return len(gate.wires) > 1 or not gate.has_matrix
 
 
 def _purified(gate: Any, new_wires: Iterator[int], name: str) -> Any:
