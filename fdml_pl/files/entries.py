@@ -15,7 +15,8 @@ from fdml_pl.files.literals import number
 from fdml_pl.files.matrix_file import read_array
 from fdml_pl.files.operator_text import parse_operator, read_operator, read_pauli
 from fdml_pl.files.pauli_text import parse_pauli
-from fdml_pl.files.qubits import NearestState, Stated, StatedCombination
+from fdml_pl.files.qubits import NearestState, Stated, StatedCircuit, StatedCombination
+from fdml_pl.operators.circuits.qasm import is_qasm, is_qasm_text, parse_qasm
 
 MOST_COPIES = 10_000
 _FORMS = ("file", "pauli", "matrix", "ket", "nearest_state", "weights", "states")
@@ -79,7 +80,9 @@ class Entries:
             raise FaultError(
                 name, f"{value!r:.40} is no list of numbers, Pauli sum or file name. Give one."
             )
-        if _FILE_NAME.search(value.strip()):
+        if is_qasm_text(value):
+            return self._text(value, name, self._circuit)
+        if _FILE_NAME.search(value.strip()) or is_qasm(value.strip()):
             return self._file(value, name, read_operator)
         exists = os.path.isfile(self._path(value))
         try:
@@ -172,6 +175,9 @@ class Entries:
             if _FILE_NAME.search(text.strip()) or os.path.isfile(self._path(text)):
                 return self._file(text, name, read_pauli)
             raise
+
+    def _circuit(self, text: str) -> Stated:
+        return StatedCircuit(parse_qasm(text, "the text", self._folder))
 
     def _text(self, text: str, name: str, parse: Callable[[str], Stated]) -> Stated:
         try:

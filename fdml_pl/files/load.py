@@ -7,6 +7,7 @@ from fdml_pl.errors import InputError
 from fdml_pl.files.problem_file import read_problem
 from fdml_pl.files.reading import opened
 from fdml_pl.files.sdpa import read_sdpa
+from fdml_pl.operators.circuits.qasm import is_qasm
 from fdml_pl.problems import Problem
 from fdml_pl.storage import PathLike, as_path
 from fdml_pl.text import decoded
@@ -51,4 +52,6 @@ def _is_toml(file: Path) -> bool:
         raise InputError(f"{file} is a saved result or checkpoint, not a problem file.")
     if file.suffix.lower() in (".csv", ".npy"):
         raise InputError(f"{file} is a matrix, not a problem. Name it in a .toml problem file.")
+    if is_qasm(file.name):
+        raise InputError(f"{file} is a circuit, not a problem. Name it in a .toml problem file.")
     return ".toml" in file.name.lower() or bool(_TOML_KEY.search(start))

@@ -1,4 +1,4 @@
-"""Telling a Pauli sum from a matrix, in a string or in a file."""
+"""Telling a Pauli sum, a matrix and a circuit apart, in a string or in a file."""
 
 import re
 from pathlib import Path
@@ -8,8 +8,10 @@ import numpy as np
 from fdml_pl.errors import InputError
 from fdml_pl.files.matrix_file import parse_array, read_content
 from fdml_pl.files.pauli_text import PauliText, has_pauli_letters, parse_pauli
+from fdml_pl.files.qubits import StatedCircuit
 from fdml_pl.files.reading import refusal
 from fdml_pl.operators import Array
+from fdml_pl.operators.circuits.qasm import is_qasm, is_qasm_text, parse_qasm
 
 _INLINE = Path("the text")
 
@@ -29,11 +31,13 @@ def read_pauli(path: Path) -> PauliText:
     return _pauli(content, path)
 
 
-def read_operator(path: Path) -> Array | PauliText:
+def read_operator(path: Path) -> Array | PauliText | StatedCircuit:
     """What a file holds. Letters in it may also be the titles or the labels of a table."""
     content = read_content(path)
     if not isinstance(content, str):
         return content
+    if is_qasm_text(content) or is_qasm(path.name):
+        return StatedCircuit(parse_qasm(content, str(path), path.parent))
     if not has_pauli_letters(content):
         return parse_array(content, path)
     try:

@@ -9,7 +9,7 @@ import scipy.sparse
 
 from fdml_pl.errors import FaultError, InputError
 from fdml_pl.files.pauli_text import PauliText
-from fdml_pl.memory import require_dense
+from fdml_pl.memory import readable, require_dense
 from fdml_pl.operators import Array, Combination, Operator, SparseOperator, as_state, nearest_state
 from fdml_pl.operators.checks import whole_number
 from fdml_pl.operators.labels import labelled
@@ -33,8 +33,15 @@ class NearestState:
     estimate: Any
 
 
+@dataclass(frozen=True)
+class StatedCircuit:
+    """An OpenQASM program, as a Qiskit circuit. It may be a state or a channel."""
+
+    circuit: Any
+
+
 #: An operator as a file states it, before its qubits are settled.
-Stated = Array | PauliText | StatedCombination | NearestState
+Stated = Array | PauliText | StatedCombination | NearestState | StatedCircuit
 
 
 class Space:
@@ -51,6 +58,7 @@ class Space:
         # A misshapen array is left for the builder to refuse by name.
         shapes = [leaf.shape for leaf in leaves if isinstance(leaf, np.ndarray) and leaf.size]
         sizes = [shape[0] for shape in shapes if shape and shape[1:] in ((), (1,), shape[:1])]
+        sizes += [2**leaf.circuit.num_qubits for leaf in leaves if isinstance(leaf, StatedCircuit)]
         sums = [leaf for leaf in leaves if isinstance(leaf, PauliText)]
         _check_numbering(sums)
         self.wires = _declared(qubits, wires)
@@ -59,7 +67,7 @@ class Space:
         if self.wires and sizes and (sizes[0] - 1).bit_length() != len(self.wires):
             raise FaultError(
                 "qubits" if wires is None else "wires",
-                f"{len(self.wires)} qubit(s) don't fit a matrix or ket of dimension {sizes[0]}.",
+                f"{len(self.wires)} qubit(s) don't fit an input of dimension {readable(sizes[0])}.",
             )
         if self.wires is None and sums:
             self.wires = _numbered(_implied_qubits(sums, self._dim))
@@ -77,6 +85,8 @@ class Space:
                     return nearest_state(
                         matrix.matrix() if isinstance(matrix, Operator) else matrix
                     )
+                case StatedCircuit(circuit):
+                    return as_state(circuit, name)
                 case PauliText():
                     return self._operator(value, is_state)
         except FaultError:
@@ -91,15 +101,17 @@ class Space:
             return [self.with_labels(item, f"{name}[{i}]") for i, item in enumerate(value)]
         return labelled(as_state(value, name), self.wires)
 
-    def channels(self, channels: list[list[Stated]], name: str) -> list[list[Array]]:
-        """Each channel's Kraus operators as matrices, which need not be square."""
-        for index, channel in enumerate(channels):
-            if any(isinstance(item, StatedCombination | NearestState) for item in channel):
-                raise FaultError(f"{name}[{index}]", "a Kraus operator is a matrix or a Pauli sum.")
-        return [
-            [item.matrix() if isinstance(item, Operator) else item for item in channel]
-            for channel in self.settled(channels, name, True)
-        ]
+    def channels(self, channels: list[list[Stated]], name: str) -> list[Any]:
+        """Each channel's circuit, or its Kraus operators as matrices, which need not be square."""
+        return [self._channel(one, f"{name}[{index}]") for index, one in enumerate(channels)]
+
+    def _channel(self, items: list[Stated], name: str) -> Any:
+        if len(items) == 1 and isinstance(items[0], StatedCircuit):
+            return items[0].circuit
+        if any(isinstance(one, StatedCombination | NearestState | StatedCircuit) for one in items):
+            raise FaultError(name, "a Kraus operator is a matrix or a Pauli sum.")
+        settled = self.settled(items, name, True)
+        return [item.matrix() if isinstance(item, Operator) else item for item in settled]
 
     def _operator(self, text: PauliText, is_state: bool) -> Any:
         wires = self.wires or ()

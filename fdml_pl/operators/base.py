@@ -214,6 +214,9 @@ def _word_text(word: str, wires: WireLabels) -> str:
 class State(Operator):
     """A quantum state that one circuit prepares."""
 
+    #: A ``Recording`` of its wires alone, if it came from a circuit that left its size open.
+    outline: Any = None
+
     @abstractmethod
     def factor(self) -> Array:
         """A (dim, rank) array F with F F† equal to the density matrix."""

@@ -6,7 +6,7 @@ from typing import Any
 from fdml_pl.errors import InputError, warn
 from fdml_pl.operators.arrays import operator_from_array, state_from_array
 from fdml_pl.operators.base import Operator, State, WireLabels
-from fdml_pl.operators.circuits import circuit_states, is_circuit
+from fdml_pl.operators.circuits import circuit_states, is_circuit, open_outline
 from fdml_pl.operators.labels import first_labels, labelled, on_wires
 from fdml_pl.operators.sums import WeightedSum
 from fdml_pl.operators.wired import is_wired, operator_from_wired, wire_labels, wire_order
@@ -96,12 +96,13 @@ def _with_circuits_read(
     beside: Operator | None = None,
 ) -> Mapping[str, Any]:
     """The inputs with each circuit as a state. Arrays are checked first, to give it a size."""
-    if not any(map(is_circuit, named.values())):
+    is_open = {name for name, value in named.items() if open_outline(value)}
+    if not any(map(is_circuit, named.values())) and (not is_open or len(named) == 1):
         return named
     sized = {
         name: value if isinstance(value, Operator) else from_array(value, name)
         for name, value in named.items()
-        if not is_circuit(value) and not is_wired(value)
+        if not (is_circuit(value) or is_wired(value) or name in is_open)
     }
     used = [wire for value in named.values() if is_wired(value) for wire in value.wires]
     if beside:

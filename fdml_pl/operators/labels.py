@@ -10,7 +10,8 @@ import scipy.sparse
 from fdml_pl.operators.base import Array, Operator, State, WireLabels, padded
 from fdml_pl.operators.matrices import DenseOperator, SparseOperator
 from fdml_pl.operators.pauli import PauliSum
-from fdml_pl.operators.states import FactoredState, Ket
+from fdml_pl.operators.product import Product
+from fdml_pl.operators.states import FactoredState, Ket, known_copy
 from fdml_pl.operators.sums import WeightedSum
 
 AnyOperator = TypeVar("AnyOperator", bound=Operator)
@@ -33,6 +34,17 @@ def on_wires(operator: Operator, wires: WireLabels | None) -> Operator:
     if set(operator.wires) == set(wires):
         operator = _reordered(operator, [operator.wires.index(wire) for wire in wires])
     return labelled(operator, wires)
+
+
+def widened(operator: Operator, wires: WireLabels) -> Operator:
+    """A labelled state or mixture on all these wires, with those that it lacks in |0⟩."""
+    if isinstance(operator, WeightedSum):
+        return WeightedSum((weight, widened(part, wires)) for weight, part in operator.terms)
+    assert isinstance(operator, State) and operator.wires is not None
+    idle = [wire for wire in wires if wire not in operator.wires]
+    product = Product([operator, *[Ket(np.array([1.0, 0.0]))] * len(idle)])
+    state = _ReorderedState(product, list(map([*operator.wires, *idle].index, wires)))
+    return labelled(state if state.sample_only else known_copy(state), wires)
 
 
 def first_labels(operators: Iterable[Operator]) -> WireLabels | None:

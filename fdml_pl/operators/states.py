@@ -82,7 +82,7 @@ class DensityMatrix(FactoredState):
 def known_copy(state: State) -> State:
     """A ket with the state's labels, or a density matrix if it has hidden wires."""
     known = DensityMatrix(state.matrix()) if state.hidden else Ket(state.factor().ravel())
-    known.wires = state.wires
+    known.wires, known.outline = state.wires, state.outline
     return known
 
 

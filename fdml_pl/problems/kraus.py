@@ -16,6 +16,7 @@ from fdml_pl.operators.base import WireLabels, significant
 from fdml_pl.operators.checks import numeric_array
 from fdml_pl.operators.circuits.gates import kraus_operators
 from fdml_pl.operators.circuits.noise import orthogonal
+from fdml_pl.operators.circuits.qasm import from_qasm, is_qasm
 from fdml_pl.operators.circuits.qiskit_circuit import (
     is_qiskit_circuit,
     translated,
@@ -65,6 +66,8 @@ def _gates(value: Any, name: str) -> list[Any] | None:
             warn_if_misconverted(imported, name)
         else:
             value = imported
+    if is_qasm(value):
+        value = from_qasm(value, name)
     if is_qiskit_circuit(value):
         return _from_qiskit(value, name)
     qp = sys.modules.get("pennylane")

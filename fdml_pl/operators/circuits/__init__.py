@@ -5,7 +5,7 @@ is read by ``reading`` into a ``Recording``, made unitary by ``deferral`` and ``
 to elementary gates by ``expansion``, and turned into numbers by ``simulation`` alone.
 """
 
-from fdml_pl.operators.circuits.placement import circuit_states
+from fdml_pl.operators.circuits.placement import circuit_states, open_outline
 from fdml_pl.operators.circuits.reading import is_circuit
 from fdml_pl.operators.circuits.simulation import simulate
 from fdml_pl.operators.circuits.state import CircuitState

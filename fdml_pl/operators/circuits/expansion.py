@@ -193,10 +193,20 @@ def _decomposed(gate: Any, lendable: Set[Hashable], used: set[Hashable] | None) 
             return (once if gate.z > 0 else _inverse(once)) * abs(int(gate.z))
     elif gate.has_decomposition:
         pieces = gate.decomposition()
+    elif not gate.has_matrix and (rule := _registered_rule(gate)):
+        pieces = qp.tape.make_qscript(rule)(*gate.data, wires=gate.wires, **gate.hyperparameters)
     else:
         return None
     pieces = [pieces] if isinstance(pieces, qp.ops.Exp) else pieces  # its pow returns no list
     return [part for piece in pieces for part in expanded(piece, lendable, used)]
+
+
+def _registered_rule(gate: Any) -> Any:
+    """A decomposition that PennyLane offers only to its graph system."""
+    import pennylane as qp
+
+    rules = qp.list_decomps(type(gate))
+    return next((rule for rule in rules if rule.is_applicable(**gate.resource_params)), None)
 
 
 def _have_product(gates: list[Any], matrix: Any, wires: Any) -> bool:

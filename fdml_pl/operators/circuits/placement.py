@@ -2,15 +2,19 @@
 
 from collections.abc import Hashable, Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from fdml_pl.errors import InputError, warn
 from fdml_pl.operators.base import Operator, WireLabels
+from fdml_pl.operators.circuits.qasm import is_qasm
 from fdml_pl.operators.circuits.qiskit_circuit import is_qiskit_circuit
 from fdml_pl.operators.circuits.reading import UnsizedCircuit, is_circuit, read
 from fdml_pl.operators.circuits.recording import Recording, standard_order
 from fdml_pl.operators.circuits.signatures import imported_circuit
 from fdml_pl.operators.circuits.state import CircuitState
+from fdml_pl.operators.labels import widened
+from fdml_pl.operators.sums import WeightedSum
 
 
 def circuit_states(
@@ -18,8 +22,8 @@ def circuit_states(
     others: Iterable[Operator] = (),
     wires: WireLabels | None = None,
     used: Iterable[Hashable] = (),
-) -> dict[str, CircuitState]:
-    """The states of those inputs that are circuits.
+) -> dict[str, Any]:
+    """The states of those inputs that are circuits, or that came from one and gain idle wires.
 
     Args:
         named: all the inputs of a call, by the names that error messages use.
@@ -27,7 +31,12 @@ def circuit_states(
         wires: which wire is which qubit, if the user said so.
         used: the wires of any PennyLane operators among the inputs.
     """
-    circuits = {name: read(value, name) for name, value in named.items() if is_circuit(value)}
+    outlines = {name: one for name in named if (one := open_outline(named[name], name))}
+    circuits = {
+        name: outlines.get(name) or read(value, name)
+        for name, value in named.items()
+        if name in outlines or is_circuit(value)
+    }
     if not circuits:
         return {}
     _refuse_two_qubit_orders(named)
@@ -38,7 +47,21 @@ def circuit_states(
     settled += [one.wires for one in recordings if one.is_closed and not one.is_labelled]
     frame = settled[0] if settled else _shared_frame(list(circuits.values()), tuple(used))
     placed = {name: _placed(one, frame) for name, one in circuits.items()}
-    return {name: CircuitState(recording) for name, recording in placed.items()}
+    return {
+        name: widened(named[name], one.wires) if name in outlines else CircuitState(one)
+        for name, one in placed.items()
+        if name not in outlines or len(one.wires) > len(outlines[name].wires)
+    }
+
+
+def open_outline(value: Any, name: str = "state") -> Recording | None:
+    """A recording with no gates, for a state or a mixture whose circuits left its size open."""
+    if not isinstance(value, Operator):
+        return None
+    parts = [part for _, part in value.terms] if isinstance(value, WeightedSum) else [value]
+    outlines: list[Any] = [getattr(part, "outline", None) for part in parts]
+    is_open = all(one and one.wires == value.wires for one in outlines)
+    return replace(outlines[0], name=name) if is_open else None
 
 
 def _are_positions(wires: WireLabels) -> bool:
@@ -97,7 +120,7 @@ def _refuse_two_qubit_orders(named: Mapping[str, Any]) -> None:
     circuits = [
         name
         for name, value in named.items()
-        if is_qiskit_circuit(value) or imported_circuit(value) is not None
+        if is_qiskit_circuit(value) or is_qasm(value) or imported_circuit(value) is not None
     ]
     for name, value in named.items():
         is_array = type(value).__module__.startswith("qiskit.quantum_info")

@@ -19,6 +19,7 @@ _GATES = {
     "cp": "ControlledPhaseShift", "rxx": "IsingXX", "ryy": "IsingYY", "rzz": "IsingZZ",
     "ccx": "Toffoli", "cswap": "CSWAP",
 }  # fmt: skip
+_MOST_ROUNDS = 100_000
 _CONVERTED_WELL = {*_GATES, "ch", "ccz", "cs", "csdg", "cu1", "ecr", "iswap", "barrier", "measure"}
 
 
@@ -37,13 +38,26 @@ def from_qiskit(circuit: Any, name: str) -> Recording:
 
 def translated(circuit: Any, name: str, wires: Sequence[Hashable]) -> list[Any]:
     """All the circuit's instructions, with qubit k on ``wires[k]``."""
-    if circuit.parameters:
-        free = ", ".join(parameter.name for parameter in circuit.parameters)
+    if free := ", ".join(unbound_parameters(circuit)):
         raise InputError(
             f"{name} has the unbound parameter(s) {free:.80}. Pass "
             "circuit.assign_parameters(values)."
         )
     return list(_Translation(name).block(circuit, wires, range(circuit.num_clbits)))
+
+
+def unbound_parameters(circuit: Any) -> list[str]:
+    """The names of those that need a value, which the counter of a loop doesn't."""
+
+    def counters(block: Any) -> Iterator[Any]:
+        for step in block.data:
+            if step.is_control_flow():
+                yield from step.params[1:2] if step.name == "for_loop" else ()
+                for body in step.operation.blocks:
+                    yield from counters(body)
+
+    bound = list(counters(circuit)) if circuit.parameters else []
+    return [one.name for one in circuit.parameters if one not in bound]
 
 
 def misconverted(circuit: Any) -> str | None:
@@ -86,6 +100,13 @@ class _Translation:
                 yield getattr(qp, _GATES[step.name])(*map(float, operation.params), wires=on)
             elif step.name == "if_else":
                 yield from self._branches(operation, on, into, place)
+            elif step.name == "for_loop":
+                values, counter, body = operation.params
+                if len(values) > _MOST_ROUNDS:
+                    raise self._unknown(f"for_loop of over {_MOST_ROUNDS:,} rounds")
+                for value in values:
+                    bound = {counter: value} if counter in body.parameters else {}
+                    yield from self.block(body.assign_parameters(bound), on, into)
             elif not step.is_directive() and step.name != "delay":
                 yield from self._other(operation, on, into)
             elif step.name == "store" or step.name.startswith("set_"):  # Aer's set_statevector, …
@@ -132,5 +153,5 @@ class _Translation:
     def _unknown(self, instruction: str) -> InputError:
         return InputError(
             f"{self._name} holds the instruction {instruction}, which has no equal in PennyLane. "
-            "Write it with gates, measure, reset and if_test on a bit or a register."
+            "Write it with gates, measure, reset, for_loop and if_test on a bit or a register."
         )

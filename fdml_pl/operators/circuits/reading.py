@@ -1,17 +1,25 @@
-"""From a QNode, a tape, a quantum function or a Qiskit circuit to a ``Recording``."""
+"""From a QNode, a tape, a quantum function, a Qiskit circuit or OpenQASM to a ``Recording``."""
 
 import numbers
 import sys
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 from fdml_pl.errors import InputError
-from fdml_pl.operators.circuits.qiskit_circuit import from_qiskit, is_qiskit_circuit
+from fdml_pl.operators.circuits.qasm import from_qasm, is_qasm
+from fdml_pl.operators.circuits.qiskit_circuit import (
+    from_qiskit,
+    is_qiskit_circuit,
+    misconverted,
+    translated,
+    warn_if_misconverted,
+)
 from fdml_pl.operators.circuits.qnodes import QNodeCall, from_qnode, intercepted_qnodes
 from fdml_pl.operators.circuits.recording import Recording, from_tape, without_readout
-from fdml_pl.operators.circuits.signatures import Signature, unbound, unwrapped
+from fdml_pl.operators.circuits.signatures import Signature, imported_circuit, unbound, unwrapped
 
 _MOST_TRIED_WIRES = 20  # a function may allocate 2ⁿ numbers before it fails
 _GIVE_THE_SIZE = "Give its size, as in CircuitState(circuit, qubits=3, hidden=0)."
@@ -19,7 +27,7 @@ _GIVE_THE_SIZE = "Give its size, as in CircuitState(circuit, qubits=3, hidden=0)
 
 def is_circuit(value: Any) -> bool:
     """Whether this is a circuit in any form. Some libraries' matrices are callable too."""
-    if _is_tape(value) or is_qiskit_circuit(value):
+    if _is_tape(value) or is_qiskit_circuit(value) or is_qasm(value):
         return True
     return callable(value) and not any(hasattr(value, one) for one in ("shape", "dims", "dim"))
 
@@ -102,16 +110,22 @@ def read(circuit: Any, name: str, is_sized: bool = False) -> Recording | Unsized
         return circuit
     if not is_circuit(circuit):
         raise InputError(
-            f"{name} must be a QNode, a tape, a quantum function or a Qiskit circuit, not a "
-            f"{type(circuit).__name__}."
+            f"{name} must be a QNode, a tape, a quantum function, a Qiskit circuit or OpenQASM, "
+            f"not a {type(circuit).__name__}."
         )
     if _is_tape(circuit):
         for part in (circuit, *circuit):  # written inside a QNode, they would be applied
             qp.QueuingManager.remove(part)
         return from_tape(circuit, name)
     with qp.QueuingManager.stop_recording():
+        if is_qasm(circuit):
+            circuit = from_qasm(circuit, name)
         if is_qiskit_circuit(circuit):
             return from_qiskit(circuit, name)
+        if (source := imported_circuit(circuit)) is not None and misconverted(source):
+            if not source.parameters:
+                return _converted_again(circuit, source, name)
+            warn_if_misconverted(source, name)
         signature, call = Signature(circuit, name), QNodeCall(*unwrapped(circuit))
         if isinstance(call.qnode, qp.QNode):
             if signature.required:
@@ -130,6 +144,15 @@ def read(circuit: Any, name: str, is_sized: bool = False) -> Recording | Unsized
                 f"{name} failed when it was called with no arguments: {error} Bind any that it "
                 "needs, as in functools.partial(circuit, x) or lambda: circuit(x)."
             ) from error
+
+
+def _converted_again(function: Callable[[], Any], source: Any, name: str) -> Recording:
+    """The wires and readout of a function from PennyLane's converter, with its source's gates."""
+    wires = Signature(function, name).own_wires()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "pennylane_qiskit.converter")  # of what it drops
+        recording = _from_function(function, name, wires)
+    return replace(recording, operations=without_readout(translated(source, name, wires)))
 
 
 def _from_function(function: Callable[[], Any], name: str, listed: Any = ()) -> Recording:
@@ -152,7 +175,7 @@ def _from_function(function: Callable[[], Any], name: str, listed: Any = ()) -> 
                 f"{name} computes with the results of QNodes, so it is no circuit. Call one "
                 "QNode and nothing else, as in lambda: qnode(x)."
             )
-    is_factory = _is_tape(result) or is_qiskit_circuit(result) or isinstance(result, qp.QNode)
+    is_factory = is_circuit(result) and (isinstance(result, qp.QNode) or not callable(result))
     if is_factory and isinstance(inner := read(result, name), Recording):
         return inner
     return _from_queue(tape, result, name, listed)

@@ -29,9 +29,10 @@ class CircuitState(State):
     never ask for its matrix. ``solve`` simulates it, to compare.
 
     Args:
-        prepare: a QNode, a tape, a Qiskit circuit, or a function that queues PennyLane gates. A
-            function may take ``wires``, which are then 0, 1, …. Bind any other arguments with
-            ``functools.partial``. The circuit is recorded now, with its parameters as they are.
+        prepare: a QNode, a tape, a Qiskit circuit, OpenQASM as text or as a path, or a function
+            that queues PennyLane gates. A function may take ``wires``, which are then 0, 1, ….
+            Bind any other arguments with ``functools.partial``.
+            The circuit is recorded now, with its parameters as they are.
         qubits: the size of the state, where the circuit doesn't show it.
         hidden: how many wires follow the state's own and are discarded, which makes it mixed.
             Those for noise channels and mid-circuit measurements are added without being asked.
@@ -60,6 +61,8 @@ class CircuitState(State):
         recording, spare = _sized(read(prepare, "prepare", qubits is not None), qubits, hidden)
         self.dim = 2 ** len(recording.wires)
         self.wires = recording.wires if recording.is_labelled else None
+        if qubits is None and not hidden and not recording.is_closed:
+            self.outline = replace(recording, operations=())
         self._instructions, size = deferred(recording, spare)
         with qp.QueuingManager.stop_recording():
             #: Gates and ``KrausMap`` on numbered wires, for simulators that can apply a channel.

@@ -109,7 +109,7 @@ def check(seed, names, routes=ROUTES, most_lowered=100):
     """
     try:
         case = Case(*random_circuit(seed, names))
-    except qp.exceptions.DeviceError:
+    except (qp.exceptions.DeviceError, qp.exceptions.OperatorPropertyUndefined):
         return []
     if abs(np.linalg.norm(case.ket) - 1) > 1e-9:  # a root of a repeated eigenvalue −1
         return []

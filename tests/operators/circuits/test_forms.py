@@ -208,3 +208,26 @@ def test_every_entry_point_takes_a_circuit(monkeypatch):
 def test_classical_work_loads_no_quantum_library():
     check = "import sys, fdml_pl.operators; assert not {'pennylane', 'qiskit'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", check], check=True)
+
+
+@pytest.mark.parametrize(
+    "made",
+    [
+        fd.CircuitState,
+        lambda circuit: fd.CircuitState(circuit).simulated(),
+        lambda circuit: fd.Combination([1], [circuit]).simulated(),
+    ],
+)
+def test_a_state_lands_on_the_wires_that_its_circuit_would(made):
+    first, second = lambda: qp.X(0), lambda: qp.X(1)
+    for pair in ((made(first), made(second)), (first, made(second)), (basis("10"), made(second))):
+        for state, bits in zip(
+            as_states(dict(zip("ab", pair, strict=True))), ("10", "01"), strict=True
+        ):
+            same(state, basis(bits))
+    assert fd.solve(fd.symmetric_test(made(first), made(second))).value == pytest.approx(0)
+    run = fd.learn(fd.symmetric_test(made(first), made(second)), fd.Estimator(shots=None), 0.1)
+    assert run.upper < 0.1
+    same(as_states({"rho": made(second), "sigma": [1, 0]})[0], [0, 1])
+    with pytest.warns(UserWarning, match="give the devices wires="):
+        fd.symmetric_test(made(qnode(first)), made(qnode(second)))

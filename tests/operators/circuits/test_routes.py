@@ -76,6 +76,11 @@ def test_a_preparation_on_wires_in_use_is_learned_on_a_gate_level_device():
     assert run.lower - 1e-3 <= 0.0484 <= run.upper + 1e-3 < 0.1
 
 
+def test_a_template_that_only_the_graph_system_decomposes():
+    state = fd.CircuitState(lambda: qp.SumOfSlatersPrep(np.array([0.6, 0.8j]), [0, 1], (1, 2)))
+    np.testing.assert_allclose(state.matrix(), projector([0, 0.6, 0.8j, 0]), atol=1e-12)
+
+
 def word(letter, size):
     return qp.prod(*map(letter, range(size)))
 
