@@ -4,8 +4,8 @@ import pennylane as qp
 
 from fdml_pl.circuits.synthesis.unitary import CheckedUnitary
 from fdml_pl.circuits.template import Gate
-from fdml_pl.operators.circuits.expansion import controlled
 from fdml_pl.operators.circuits.gates import gate_matrix
+from fdml_pl.operators.circuits.gates.expansion import controlled
 
 
 def checked_decomposition(gate: Gate) -> list[Gate]:

@@ -2,7 +2,7 @@
 
 ``state`` has ``CircuitState``, and ``placement`` puts a call's circuits on common wires. A circuit
 is read by ``reading`` into a ``Recording``, made unitary by ``deferral`` and ``dilation``, reduced
-to elementary gates by ``expansion``, and turned into numbers by ``simulation`` alone.
+to elementary gates by ``gates``, and turned into numbers by ``simulation`` alone.
 """
 
 from fdml_pl.operators.circuits.placement import circuit_states, open_outline

@@ -9,16 +9,16 @@ import numpy as np
 import scipy.linalg
 
 from fdml_pl.errors import InputError
-from fdml_pl.operators.circuits.conditions import short_products, truth_table
-from fdml_pl.operators.circuits.expansion import controlled, expanded
 from fdml_pl.operators.circuits.gates import (
     frozen,
     in_double_precision,
     kraus_operators,
     require_qubit_gate,
 )
+from fdml_pl.operators.circuits.gates.conditions import short_products, truth_table
+from fdml_pl.operators.circuits.gates.expansion import controlled, expanded
+from fdml_pl.operators.circuits.gates.unitarity import unitary_matrix
 from fdml_pl.operators.circuits.recording import Recording
-from fdml_pl.operators.circuits.unitarity import NotUnitaryError, unitary_matrix
 
 
 class Instruction(NamedTuple):
@@ -104,7 +104,7 @@ class _Deferral:
     def _blaming(self, culprit: str) -> Iterator[None]:
         try:
             yield
-        except NotUnitaryError:
+        except ArithmeticError:
             raise InputError(
                 f"{self._name} queues {culprit} that doesn't keep the state's norm. Use unitary "
                 "gates and normalised vectors, with finite parameters."

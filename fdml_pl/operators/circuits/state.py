@@ -12,7 +12,7 @@ from fdml_pl.operators.base import Array, State, WireLabels
 from fdml_pl.operators.checks import whole_number
 from fdml_pl.operators.circuits.deferral import deferred
 from fdml_pl.operators.circuits.dilation import dilated
-from fdml_pl.operators.circuits.identity import identity_of
+from fdml_pl.operators.circuits.gates.identity import identity_of
 from fdml_pl.operators.circuits.noise import KrausMap
 from fdml_pl.operators.circuits.reading import UnsizedCircuit, read
 from fdml_pl.operators.circuits.recording import Recording
@@ -129,7 +129,7 @@ class CircuitState(State):
         import pennylane as qp
 
         with qp.QueuingManager.stop_recording():
-            return tuple(part for one in self._instructions for part in identity_of(one))
+            return tuple(part for one in self._instructions for part in identity_of(*one))
 
     def __repr__(self) -> str:
         gates = len(self._instructions)

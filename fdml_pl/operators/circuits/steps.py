@@ -10,8 +10,8 @@ import numpy as np
 from fdml_pl.operators.arrays import state_from_array
 from fdml_pl.operators.base import Array, padded
 from fdml_pl.operators.circuits.deferral import Instruction
-from fdml_pl.operators.circuits.expansion import IDLE
 from fdml_pl.operators.circuits.gates import kraus_operators
+from fdml_pl.operators.circuits.gates.expansion import IDLE
 from fdml_pl.operators.circuits.noise import KrausMap
 
 

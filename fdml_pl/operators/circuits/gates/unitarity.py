@@ -1,4 +1,7 @@
-"""Whether a gate keeps the state's norm. Simulators apply any matrix without a word."""
+"""Whether a gate keeps the state's norm. Simulators apply any matrix without a word.
+
+A gate that does not raises ``ArithmeticError``. Whoever knows the circuit words the refusal.
+"""
 
 from typing import Any
 
@@ -9,10 +12,6 @@ _UNITARY_WITHIN = 1e-6  # single precision passes
 _ROUND_OFF = 1e-13
 
 
-class NotUnitaryError(Exception):
-    """The gate in hand would change the norm. Whoever knows the circuit words the refusal."""
-
-
 def unitary_matrix(matrix: Any) -> Any:
     """A matrix with orthonormal columns, or a stack of them, with errors of rounding removed."""
     if scipy.sparse.issparse(matrix):
@@ -21,7 +20,7 @@ def unitary_matrix(matrix: Any) -> Any:
         excess = np.conj(matrix).mT @ matrix - np.eye(matrix.shape[-1])
     fault = abs(excess).max()
     if not fault <= _UNITARY_WITHIN:
-        raise NotUnitaryError
+        raise ArithmeticError
     return matrix if fault < _ROUND_OFF else unitary_matrix(matrix - matrix @ excess / 2)
 
 
@@ -33,7 +32,7 @@ def exponent_terms(gate: Any) -> dict[Any, complex] | None:
         return None
     terms = {word: complex(gate.coeff * weight) for word, weight in gate.base.pauli_rep.items()}
     if not np.isfinite(list(terms.values())).all():
-        raise NotUnitaryError
+        raise ArithmeticError
     return {word: weight for word, weight in terms.items() if weight}
 
 
@@ -41,7 +40,7 @@ def is_unitary_by_form(gate: Any) -> bool:
     """Whether a wide gate can be seen to be unitary without its matrix.
 
     Raises:
-        NotUnitaryError: if it can be seen not to be.
+        ArithmeticError: if it can be seen not to be.
     """
     import pennylane as qp
 
@@ -58,5 +57,5 @@ def is_unitary_by_form(gate: Any) -> bool:
     else:
         return False
     if not fault <= _UNITARY_WITHIN:
-        raise NotUnitaryError
+        raise ArithmeticError
     return bool(fault < _ROUND_OFF)

@@ -1,4 +1,4 @@
-"""Single operations of a circuit: their copies and their arrays."""
+"""An operation's copies and its arrays."""
 
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any

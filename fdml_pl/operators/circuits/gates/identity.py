@@ -9,20 +9,19 @@ from typing import Any
 import numpy as np
 from scipy.sparse import issparse
 
-from fdml_pl.operators.circuits.deferral import Instruction
-from fdml_pl.operators.circuits.gates import dense, gate_matrix, kraus_operators
+from fdml_pl.operators.circuits.gates.basics import dense, gate_matrix, kraus_operators
 from fdml_pl.operators.digest import Addition
 
 _MOST_MATRIX_WIRES = 3
 _MOST_DENSE_ENTRIES = 4**12
 
 
-def identity_of(instruction: Instruction) -> list[Any]:
-    """The parts that name an operation as it was written."""
+def identity_of(whole: Any, parts: list[Any]) -> list[Any]:
+    """What names an operation as it was written, or failing that, the gates that it expands to."""
     try:
-        return list(_identity(instruction.whole))
+        return list(_identity(whole))
     except (TypeError, ValueError, AttributeError):  # PennyLane can't decompose all that it runs
-        return [part for gate in instruction.parts for part in _identity(gate)]
+        return [part for gate in parts for part in _identity(gate)]
 
 
 def _identity(gate: Any) -> Iterator[Any]:

@@ -11,9 +11,8 @@ import numpy as np
 from scipy.sparse import issparse
 
 from fdml_pl.errors import InputError
-from fdml_pl.operators.circuits.gates import applied, dense, gate_matrix, require_qubit_gate
-from fdml_pl.operators.circuits.unitarity import (
-    NotUnitaryError,
+from fdml_pl.operators.circuits.gates.basics import applied, dense, gate_matrix, require_qubit_gate
+from fdml_pl.operators.circuits.gates.unitarity import (
     exponent_terms,
     is_unitary_by_form,
     unitary_matrix,
@@ -43,7 +42,7 @@ def expanded(gate: Any, lendable: Set[Hashable], used: set[Hashable] | None = No
             other wires stays a ``StatePrep``. By default, every wire may be in any state.
 
     Raises:
-        NotUnitaryError: if the gate would change the state's norm.
+        ArithmeticError: if the gate would change the state's norm.
     """
     import pennylane as qp
 
@@ -109,7 +108,7 @@ def _with_real_angles(gate: Any) -> Any:
 
     angles = [complex(angle) for angle in gate.data]
     if not all(np.isfinite(angle) and abs(angle.imag) < _SAME_WITHIN for angle in angles):
-        raise NotUnitaryError
+        raise ArithmeticError
     if not any(map(np.iscomplexobj, gate.data)):
         return gate
     return qp.ops.functions.bind_new_parameters(gate, [angle.real for angle in angles])
@@ -160,7 +159,7 @@ def _by_decomposition_or_matrix(
     is_compared = has_matrix and size <= (_MOST_DENSE_WIRES if is_root else _MOST_COMPARED_WIRES)
     try:
         parts = _decomposed(gate, lendable, None if is_compared else used)
-    except NotUnitaryError:  # the factors of a unitary need not be unitary
+    except ArithmeticError:  # the factors of a unitary need not be unitary
         if not has_matrix or size > _MOST_DENSE_WIRES:
             raise
         parts = None
