@@ -96,7 +96,7 @@ class BudgetExhausted(RuntimeError):  # noqa: N818
 class JobError(RuntimeError):
     """A service refused a job, failed to run it, or stayed out of reach.
 
-    A run with a checkpoint loses nothing by it, and the same call takes it up again.
+    The same call takes up its jobs again. To keep its earlier steps too, a run needs a checkpoint.
 
     >>> import fdml_pl as fd
     >>> problem = fd.asymmetric_test([1, 0], [0.6, 0.8], epsilon=0.2)
@@ -112,6 +112,17 @@ class JobError(RuntimeError):
 
 class LostJobError(JobError):
     """A job will never give a result, so a resumed run must submit it anew."""
+
+
+class MissingJobError(LostJobError):
+    """A service no longer has a job or its results. It may have run, and been charged in full."""
+
+
+class Probed(BaseException):
+    """Ends work at its first batch, once that has been looked for among a stopped call's jobs."""
+
+    def __init__(self, is_stored: bool) -> None:
+        self.is_stored = is_stored
 
 
 class AccuracyWarning(UserWarning):

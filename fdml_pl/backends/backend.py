@@ -1,11 +1,12 @@
 """A device with its profile: the one object that sends circuits."""
 
 import importlib
+import json
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pennylane as qp
@@ -22,12 +23,15 @@ from fdml_pl.backends.limits import check_length, check_width
 from fdml_pl.backends.profiles.catalogue import find_profile, profile_for_made
 from fdml_pl.backends.profiles.families import family_of
 from fdml_pl.backends.profiles.profile import COMMON_BASIS, Limits, Mitigation, Profile, Rates
+from fdml_pl.backends.runners import unfinished
 from fdml_pl.backends.runners.base import Runner
 from fdml_pl.circuits import protocols
 from fdml_pl.errors import InputError, warn
 from fdml_pl.operators import Array, State
 from fdml_pl.operators.checks import positive
 from fdml_pl.operators.digest import digest
+
+Value = TypeVar("Value")
 
 _MOST_PURIFIED_WIRES = 20
 #: What is worth writing out gate by gate, whatever the device.
@@ -148,6 +152,7 @@ class Backend:
     def affords(self, circuits: Sequence[Circuit]) -> bool:
         """Whether running these would stay within the budget and the max_price."""
         bill = self._runner.batch(circuits).bill
+        self._runner.make_room(bill)
         return self.ledger.affords(bill.shots, bill.price)
 
     def require(self, circuits: Sequence[Circuit]) -> None:
@@ -165,6 +170,22 @@ class Backend:
     def session(self) -> AbstractContextManager[None]:
         """A stretch of batches, which share one session or batch where the profile asks for it."""
         return self._runner.session(self.ledger)
+
+    def close_session(self) -> None:
+        """Close that session early, since it is billed for as long as it is open."""
+        self._runner.close_session()
+
+    def resumable(self, work: Callable[[], Value], rng: np.random.Generator) -> Value:
+        """Do work that sends batches, so that if it is stopped, the same work collects their jobs.
+
+        :meth:`run` does so for each batch. Work needs it as a whole if it draws its circuits from
+        ``rng``, or sends several batches. It may be begun more than once, up to its first batch.
+        """
+        ledger, machine = self.ledger, self._runner.machine()
+        if machine is None or ledger.save_jobs is not None or ledger.is_probing:
+            return work()
+        text = json.dumps([self.setup, machine], sort_keys=True, default=lambda x: type(x).__name__)
+        return unfinished.resumable(work, digest([text])[:12], rng, ledger)
 
     def tapes(self, circuits: Sequence[Circuit]) -> list[Any]:
         """The tapes that :meth:`run` would send, with any calibrations last."""
@@ -223,7 +244,7 @@ class Backend:
                 f"{self.describe(self.cost(circuits))}. Give the Estimator {cap}budget=, the most "
                 "shots that it may send."
             )
-        return self._runner.run(circuits, rng, self.ledger)
+        return self.resumable(lambda: self._runner.run(circuits, rng, self.ledger), rng)
 
     def _elementary(self, circuits: Sequence[Circuit]) -> tuple[Lowering, list[GateProgram]]:
         lowering = Lowering.to(self._profile.basis or COMMON_BASIS)

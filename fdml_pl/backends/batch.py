@@ -53,6 +53,8 @@ class Batch:
         self._gates = gates or [(0, 0)] * len(circuits)
         #: When it is sent, in seconds. On a simulator, whose noise never drifts, it stays 0.
         self.time = 0.0
+        #: What the ledger was charged for it before it was stopped.
+        self.prepaid = Bill()
         mitigation, limits = profile.mitigation, profile.limits
         pieces = [
             (Execution(index, scale, shots), repeats)
@@ -86,7 +88,7 @@ class Batch:
     def bill(self) -> Bill:
         """What the whole batch is charged."""
         bills = [[job.times * part for part in self._job_bill(job)] for job in self._jobs]
-        return Bill._make(map(sum, zip(Bill(), *bills, strict=True)))._replace(circuits=self.size)
+        return Bill.total(bills)._replace(circuits=self.size)
 
     @cached_property
     def ceiling(self) -> Bill:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
@@ -75,3 +76,8 @@ class Bill(NamedTuple):
     jobs: int = 0
     seconds: float = 0.0
     price: float = 0.0
+
+    @classmethod
+    def total(cls, bills: Iterable[Iterable[float]]) -> Bill:
+        """Their sum."""
+        return cls._make(map(sum, zip(cls(), *bills, strict=True)))

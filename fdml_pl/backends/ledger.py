@@ -8,6 +8,7 @@ from fdml_pl.backends.cost import Bill
 from fdml_pl.errors import BudgetExhausted
 
 _ROUND_OFF = 1e-6  # dollars, so that a forecast is enough as a cap
+_NOTHING = Bill()
 
 
 @dataclass
@@ -25,10 +26,20 @@ class Ledger:
     job_count: int = 0
     seconds: float = 0.0
     price: float = 0.0
+    #: The part of ``seconds`` and ``price`` that a session spent between its jobs.
+    waiting: Bill = _NOTHING
+    #: What is in the totals twice, since a stopped batch was charged again when it was collected.
+    recounted: Bill = _NOTHING
+    #: What has been charged for each batch that may yet be collected, by its key in ``jobs``.
+    prepaid: dict[str, Bill] = field(default_factory=dict)
     #: The ids of the jobs of the step in flight, by a key that the same batch will give again.
     jobs: dict[str, list[str]] = field(default_factory=dict)
-    #: Call it whenever ``jobs`` changes. A run with a checkpoint then stores them.
+    #: Call it whenever ``jobs`` changes. A checkpoint or an unfinished call's file stores them.
     save_jobs: Callable[[], None] | None = None
+    #: Whether they are a checkpoint's, so that the caps also cover what earlier processes spent.
+    has_checkpoint: bool = True
+    #: Whether a batch is only to be looked for in ``jobs``, and not sent.
+    is_probing: bool = False
     #: Each qubit's readout calibration, which later batches reuse. A checkpoint stores them.
     calibrations: dict[str, list[float]] = field(default_factory=dict)
 
@@ -38,15 +49,25 @@ class Ledger:
         return self.budget is not None or self.max_price is not None
 
     @property
+    def spent(self) -> int:
+        """The shots that count against the budget."""
+        return self.shots - self.recounted.shots
+
+    @property
+    def spent_price(self) -> float:
+        """The dollars that count against ``max_price``."""
+        return round(self.price - self.recounted.price, 10)
+
+    @property
     def remaining(self) -> float:
         """The shots that may still be sent."""
-        return math.inf if self.budget is None else self.budget - self.reserve - self.shots
+        return math.inf if self.budget is None else self.budget - self.reserve - self.spent
 
     @property
     def remaining_price(self) -> float:
         """The dollars that may still be spent."""
         cap = math.inf if self.max_price is None else self.max_price
-        return cap - self.reserved_price - self.price
+        return cap - self.reserved_price - self.spent_price
 
     def affords(self, shots: int, price: float = 0.0) -> bool:
         """Whether a batch is within both caps."""
@@ -69,10 +90,22 @@ class Ledger:
                 f"is left{kept}. Raise max_price, or lower shots."
             )
 
-    def charge(self, bill: Bill) -> None:
-        """Count a batch that is about to be sent, or refuse it."""
-        self.check(bill.shots, bill.price)
+    def charge(self, bill: Bill, prepaid: Bill = _NOTHING) -> None:
+        """Count a batch that is about to be sent, or refuse it. Part may have been counted."""
+        self.check_due(bill, prepaid)
         self._add(bill, 1)
+        self.recounted = Bill.total([self.recounted, prepaid])
+
+    def check_due(self, bill: Bill, prepaid: Bill) -> None:
+        """Refuse a batch whose unpaid part would pass a cap."""
+        if not prepaid.jobs or prepaid.jobs < bill.jobs:
+            self.check(bill.shots - prepaid.shots, bill.price - prepaid.price)
+
+    def charge_waiting(self, seconds: float, per_second: float) -> None:
+        """Count a session's time between jobs, which can't be refused."""
+        bill = Bill(seconds=seconds, price=seconds * per_second)
+        self._add(bill, 1)
+        self.waiting = Bill.total([self.waiting, bill])
 
     def refund(self, bill: Bill) -> None:
         """Take back what was counted but never reached the device."""

@@ -133,13 +133,13 @@ class Estimator:
     @property
     def spent(self) -> int:
         """The shots sent so far, which count against the budget."""
-        return self._dispatcher.backend.ledger.shots
+        return self._dispatcher.backend.ledger.spent
 
     @property
     def spent_price(self) -> float | None:
         """An estimate of what those cost, or None if the profile has no rates."""
         backend = self._dispatcher.backend
-        return backend.ledger.price if backend.has_rates else None
+        return backend.ledger.spent_price if backend.has_rates else None
 
     def probability(self, A: Any, temperature: float, state: Any, *, wires: Any = None) -> Estimate:
         """Measure Tr[Mρ], the probability of the thermal outcome M = (exp(A/T) + I)⁻¹.
@@ -286,9 +286,12 @@ class Estimator:
         dispatcher = self._dispatcher
         times = None if times is None else whole_number(times, "times", least=2)
         plain, plan = self._at(problem, mu, temperature)
-        return dispatcher.run(
-            plan, hessian_of(plain, dispatcher, plan, dispatcher.shots, times, dispatcher.rng)
-        )[0]
+
+        def measure() -> Estimate:
+            drawn = hessian_of(plain, dispatcher, plan, dispatcher.shots, times, dispatcher.rng)
+            return dispatcher.run(plan, drawn)[0]
+
+        return dispatcher.backend.resumable(measure, dispatcher.rng)
 
     def tapes(
         self, A: Any, temperature: Any = None, state: Any = None, *, wires: Any = None

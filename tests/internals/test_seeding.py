@@ -7,7 +7,7 @@ from qiskit_aer import AerSimulator
 
 import fdml_pl as fd
 from fdml_pl.backends.backend import Backend
-from fdml_pl.backends.runners.qiskit_device import qiskit_device
+from fdml_pl.backends.runners.qiskit.device import qiskit_device
 from tests.backends.support import circuit, run
 from tests.helpers import ZERO, X
 

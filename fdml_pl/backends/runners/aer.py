@@ -9,7 +9,7 @@ import pennylane as qp
 from fdml_pl.backends.batch import Batch
 from fdml_pl.backends.compile.program import GateProgram
 from fdml_pl.backends.runners.plugin import PluginRunner, resampled
-from fdml_pl.backends.runners.qiskit_device import qiskit_device
+from fdml_pl.backends.runners.qiskit.device import qiskit_device
 from fdml_pl.errors import require
 
 #: Aer seeds a job's circuits this far apart, and the shots of a noisy circuit one apart.
@@ -60,7 +60,7 @@ class AerRunner(PluginRunner):
 
     def _send(self, device: Any, programs: Sequence[GateProgram], seed: int) -> Sequence[Any]:
         plugin = device.target_device
-        local = require("fdml_pl.backends.runners.qiskit_local", "ibm")
+        local = require("fdml_pl.backends.runners.qiskit.local", "ibm")
         own = plugin.run_args, plugin.transpile_args, plugin.compile_backend
         plugin.run_args = {**own[0], "seed_simulator": seed % 2**31}
         plugin.transpile_args = {"optimization_level": 0, **own[1]}

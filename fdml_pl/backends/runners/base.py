@@ -15,6 +15,7 @@ from fdml_pl.backends.circuit import Circuit, Scores
 from fdml_pl.backends.compile.counting import count_gates, count_two_qubit_gates
 from fdml_pl.backends.compile.lowering import Lowering
 from fdml_pl.backends.compile.program import GateProgram
+from fdml_pl.backends.cost import Bill
 from fdml_pl.backends.counts import Counts
 from fdml_pl.backends.ledger import Ledger
 from fdml_pl.backends.limits import check_length, check_width, simulation_seconds
@@ -74,6 +75,18 @@ class Runner(ABC):
     def session(self, ledger: Ledger) -> AbstractContextManager[None]:
         """A stretch of batches that belong together, for a service that can make use of that."""
         return nullcontext()
+
+    def make_room(self, bill: Bill) -> None:
+        """Count a billed session's time, and close it unless the caps leave it time for this."""
+        return
+
+    def close_session(self) -> None:
+        """Stop a session's billing now. A later batch opens another."""
+        return
+
+    def machine(self) -> Any:
+        """Plain data that says where and how jobs run, if they can be collected by their ids."""
+        return None
 
     def batch(self, circuits: Sequence[Circuit], calibrates: bool = True) -> Batch:
         """The circuits, fitted to the device's jobs."""
@@ -228,7 +241,7 @@ class GateRunner(Runner):
         lowered, notice = self._checked(circuits)
         batch = self.next_batch(circuits, lowered, rng, ledger)
         programs = batch.programs(lowered, self.lowering)
-        ledger.check(batch.bill.shots, batch.bill.price)
+        ledger.check_due(batch.bill, batch.prepaid)
         if notice and not self._has_noticed:
             warn(notice, UserWarning)
             self._has_noticed = True
@@ -236,7 +249,7 @@ class GateRunner(Runner):
         self.device(max(program.width for program in programs))
         if self.profile is not profile:  # the machine has told its own limits
             self.check(circuits)
-        ledger.charge(batch.bill)
+        ledger.charge(batch.bill, batch.prepaid)
         outcomes = self.execute(batch, programs, draw_seed(rng), ledger)
         return batch.scores(outcomes, ledger.calibrations)
 

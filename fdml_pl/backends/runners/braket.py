@@ -15,12 +15,15 @@ from fdml_pl.backends.ledger import Ledger
 from fdml_pl.backends.profiles.catalogue import blank_arguments
 from fdml_pl.backends.profiles.profile import Limits, Profile, strictest
 from fdml_pl.backends.runners.retry import with_retries
-from fdml_pl.backends.runners.service import ServiceRunner, causes, ended
-from fdml_pl.errors import InputError, require, warn
+from fdml_pl.backends.runners.service import ServiceRunner, causes, ended, missing
+from fdml_pl.errors import InputError, PastLimitsError, require, warn
 
 _PROGRAMS, _PROGRAM_SETS = "braket.ir.openqasm.program", "braket.ir.openqasm.program_set"
 _PASSING = {"ThrottlingException", "InternalServiceException", "SlowDown", "RequestTimeout"}
+_MISSING = {"ResourceNotFoundException", "NoSuchKey", "NoSuchBucket"}
 _LEAST_DEBIASED_SHOTS = 2500
+#: What one task may hold, and the gates that stay within that at up to 38 bytes each.
+_MOST_BYTES, _MOST_GATES = 5_000_000, 125_000
 #: The arguments that the plugin keeps for itself. The others are for each task.
 _OF_THE_PLUGIN = {
     *("device_arn", "s3_destination_folder", "verbatim", "parallel", "max_parallel"),
@@ -52,7 +55,11 @@ class BraketRunner(ServiceRunner):
                 "and these circuits need Braket's compiler. Leave verbatim out."
             )
         limits = self.profile.limits
-        limits = replace(limits, in_flight=arguments.get("max_parallel") or limits.in_flight)
+        limits = replace(
+            limits,
+            in_flight=arguments.get("max_parallel") or limits.in_flight,
+            batch_gates=strictest(limits.batch_gates, _MOST_GATES),
+        )
         # Until its record is read, a machine takes program sets only if the profile sizes them.
         sets = {"batch": stated["batch"]} if {"batch", "batch_shots"} <= set(stated) else {}
         least = _LEAST_DEBIASED_SHOTS if _debiases(arguments) else 1
@@ -73,6 +80,9 @@ class BraketRunner(ServiceRunner):
             options = {key: value for key, value in arguments.items() if key not in _OF_THE_PLUGIN}
             self._connect(_Connection(machine, arguments.get("s3_destination_folder"), options))
         return device
+
+    def machine(self) -> Any:
+        return [] if self.owns_device else [self._connected.machine.arn, self._connected.options]
 
     def run(self, circuits: Sequence[Circuit], rng: np.random.Generator, ledger: Ledger) -> Scores:
         if self._connection is None:  # its record decides the batch, but may not be worth reading
@@ -102,6 +112,8 @@ class BraketRunner(ServiceRunner):
                     f"device: {machine.name} has no gate {lacking[0]}. Take it out of the "
                     "profile's basis."
                 )
+            if len(gates) > _MOST_GATES:  # it has a task to itself
+                _check_size(circuit)
             circuits.append(circuit)
         return circuits
 
@@ -122,6 +134,14 @@ class BraketRunner(ServiceRunner):
         """Braket answers a token that it has seen with the task that it made then."""
 
     def collect(self, job: str, programs: Sequence[GateProgram], seed: int) -> list[Counts] | None:
+        try:
+            return self._finished(job, programs)
+        except require("botocore.exceptions", "braket").ClientError as error:
+            if error.response["Error"]["Code"] in _MISSING:
+                raise missing(job) from error
+            raise
+
+    def _finished(self, job: str, programs: Sequence[GateProgram]) -> list[Counts] | None:
         task = self._task(job)
         metadata = task.metadata()
         if metadata["status"] == "FAILED":
@@ -141,7 +161,7 @@ class BraketRunner(ServiceRunner):
             try:
                 return _outcomes(task, programs)
             except require("botocore.exceptions", "braket").ClientError as error:
-                if error.response["Error"]["Code"] != "NoSuchKey":  # as when none of it ran
+                if error.response["Error"]["Code"] not in _MISSING:  # as when none of it ran
                     raise
         return super().salvage(job, programs)
 
@@ -208,6 +228,15 @@ class BraketRunner(ServiceRunner):
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
         return {**state, "_connection": None} if self.owns_device else state
+
+
+def _check_size(circuit: Any) -> None:
+    size = len(circuit.to_ir("OPENQASM").json())
+    if size > _MOST_BYTES:
+        raise PastLimitsError(
+            f"device: the circuit takes {size / 1e6:.1f} MB, but Braket allows a task 5 MB. Use a "
+            "looser accuracy, a higher temperature, or fewer steps if DME or Trotter runs."
+        )
 
 
 def _debiases(options: Mapping[str, Any]) -> bool:

@@ -15,16 +15,15 @@ from fdml_pl.backends.compile.program import GateProgram
 from fdml_pl.backends.counts import Counts
 from fdml_pl.backends.ledger import Ledger
 from fdml_pl.backends.profiles.profile import Profile
-from fdml_pl.backends.runners.service import ServiceRunner, causes, ended, polled
+from fdml_pl.backends.runners import ionq_results
+from fdml_pl.backends.runners.service import ServiceRunner, causes, ended, missing, polled
 from fdml_pl.errors import InputError, JobError, LostJobError, require, warn
 
-_TOO_MANY_REQUESTS = 429
+_NOT_FOUND, _TOO_MANY_REQUESTS = 404, 429
 _LEAST_DEBIASED_SHOTS = 500
-#: The results whose keys are integers, with qubit 0 as the lowest bit, in order of preference.
-_FORMATS = [
-    f"ionq.result.{name}.json.v1"
-    for name in ("probabilities-aggregate", "probabilities", "histogram")
-]
+_SETTINGS = ("target", "compilation", "error_mitigation", "noise_model", "noise_seed", "dry_run")
+#: How far a job whose submission got no answer is looked for among the account's.
+_PAGES, _PAGE = 10, 100
 
 
 class IonQRunner(ServiceRunner):
@@ -60,6 +59,10 @@ class IonQRunner(ServiceRunner):
     def open(self, width: int) -> Any:
         return qp.device(self.profile.device, wires=width, **self.profile.arguments)
 
+    def machine(self) -> Any:
+        settings = {} if self.owns_device else vars(self.device().target_device)
+        return [settings.get(name) for name in _SETTINGS]
+
     def seed(self) -> int | None:
         return self.device().target_device.noise_seed
 
@@ -86,6 +89,8 @@ class IonQRunner(ServiceRunner):
             plugin.batch_apply(gates, circuit_index=index)
         plugin.input["qubits"] = max(program.width for program in programs)
         request = {"name": token, **plugin.job, "shots": programs[0].shots}
+        if request["name"] != token:
+            request["metadata"] = {**request.get("metadata", {}), "fdml": token}
         if plugin.target != "simulator":
             request["backend"] = request["backend"].replace("qpu.qpu.", "qpu.")
             # IonQ debiases by default from 500 shots, at several times the least price.
@@ -96,18 +101,29 @@ class IonQRunner(ServiceRunner):
             request["noise"] = {**request["noise"], "seed": 1 + self._batch_seed % (2**31 - 1)}
         return str(_answer(self._client().post("jobs", request))["id"])
 
-    def recover(self, token: str) -> None:
+    def recover(self, token: str) -> str:
+        options = {"limit": _PAGE}
+        for _ in range(_PAGES):
+            page = self._get("jobs", options)
+            for job in page["jobs"]:
+                marks = job.get("name"), (job.get("metadata") or {}).get("fdml")
+                if token in marks and not job.get("parent_job_id"):
+                    return str(job["id"])
+            if not page.get("next"):
+                break
+            options["next"] = page["next"]
         name = self.device().job_name or token
         raise LostJobError(
-            f"IonQ gave no answer to the job named {name}, and may have accepted it. It was not "
-            "submitted again. Cancel it in IonQ's console if it is there, and resume the run."
+            f"IonQ gave no answer to the job named {name}. It doesn't list it, but may have "
+            "accepted it, so it was not submitted again. Cancel it in IonQ's console if it is "
+            "there, and repeat the call."
         )
 
     def collect(self, job: str, programs: Sequence[GateProgram], seed: int) -> list[Counts] | None:
         state, plugin = self._completed(job), self.device().target_device
         if state is None:
             return None
-        histograms = self._histograms(job, state, len(programs))
+        histograms = ionq_results.distributions(self._get, state, len(programs), plugin.sharpen)
         # The ideal simulator returns exact probabilities, whatever the shots.
         is_exact = plugin.target == "simulator" and plugin.noise_model in (None, "ideal")
         rng, outcomes = np.random.default_rng(seed), []
@@ -136,7 +152,10 @@ class IonQRunner(ServiceRunner):
 
     def _completed(self, job: str) -> Any:
         """What IonQ says of a job, or None while it waits or runs."""
-        state = self._get(f"jobs/{job}")
+        response = self._client().get(f"jobs/{job}")
+        if response.status_code == _NOT_FOUND:
+            raise missing(job)
+        state = {"id": job, **_answer(response)}
         status, failure = state["status"].lower(), state.get("failure") or "no reason was given"
         if status == "failed":
             reason = failure.get("message", failure) if isinstance(failure, dict) else failure
@@ -144,20 +163,6 @@ class IonQRunner(ServiceRunner):
         if status == "canceled":
             raise ended(job, "was cancelled")
         return state if status == "completed" else None
-
-    def _histograms(self, job: str, state: Any, count: int) -> list[dict[str, float]]:
-        """Each circuit's results, from an address or from an artifact, whichever IonQ gives."""
-        results, children = state.get("results") or {}, state.get("child_job_ids")
-        artifacts = [results[name]["id"] for name in _FORMATS if name in results]
-        sharpen = self.device().target_device.sharpen
-        options = {} if sharpen is None else {"sharpen": sharpen}
-        if address := (results.get("probabilities") or {}).get("url"):
-            data = self._get(_api().join_path("jobs", address), options)
-        elif artifacts and not sharpen:
-            data = self._get(f"jobs/{job}/artifacts/{artifacts[0]}")
-        else:
-            data = self._get(f"jobs/{job}/results/probabilities", options)
-        return [data] if count == 1 else [data[child] for child in children or data]
 
     def _quote(self, circuits: Sequence[Circuit]) -> NoReturn:
         """Have IonQ check and price the batch, which is free, and stop there."""

@@ -1,6 +1,6 @@
 """How paid jobs are written down in a ledger, and found there again by a resumed run."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -40,7 +40,7 @@ class JobRecord:
         return _is_id(self.state)
 
     def store(self, state: str) -> None:
-        """Change the state, in the checkpoint too."""
+        """Change the state, on disk too."""
         if state == LOST and self.has_id:
             self.failed.append(self.state)
         self.state = state
@@ -58,6 +58,11 @@ def key_of(batch: Batch, programs: Sequence[GateProgram], device: str, seed: int
 def stored_key(ledger: Ledger, key: str) -> str | None:
     """The key as the ledger has it, where a calibration's time may follow."""
     return next((other for other in ledger.jobs if other.partition("@")[0] == key), None)
+
+
+def holds_jobs(jobs: Mapping[str, list[str]]) -> bool:
+    """Whether any of these records is of a job that the service may have."""
+    return any(entry not in (UNSENT, LOST) for entries in jobs.values() for entry in entries)
 
 
 def first_packing(

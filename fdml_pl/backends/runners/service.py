@@ -2,13 +2,14 @@
 
 import copy
 import functools
+import logging
 import math
 import time
 import uuid
 from abc import abstractmethod
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,9 +25,11 @@ from fdml_pl.backends.runners import records
 from fdml_pl.backends.runners.base import GateRunner, draw_seed
 from fdml_pl.backends.runners.records import IN_DOUBT, LOST, UNSENT, JobRecord
 from fdml_pl.backends.runners.retry import with_retries
-from fdml_pl.errors import JobError, LostJobError
+from fdml_pl.errors import BudgetExhausted, JobError, LostJobError, MissingJobError, Probed
 
 _FIRST_POLL, _LONGEST_POLL = 0.5, 30.0
+_QUIET_SECONDS = 60
+_log = logging.getLogger("fdml_pl")
 
 
 @dataclass
@@ -45,6 +48,10 @@ class ServiceRunner(GateRunner):
     packing: Packing = "evened"
     #: What the machine's own record allows in a job, where it has been read.
     job_limits = Limits()
+
+    @abstractmethod
+    def machine(self) -> Any:
+        """The machine and the options of a device that the user made, which no profile holds."""
 
     @abstractmethod
     def translate(self, programs: Sequence[GateProgram]) -> list[Any]:
@@ -74,6 +81,15 @@ class ServiceRunner(GateRunner):
         """Whether a transient fault shows that no job was made."""
         return False
 
+    def never_ran(self, job: str) -> bool:
+        """Whether a failed job was turned away unrun and uncharged, and may be sent again now."""
+        return False
+
+    @property
+    def longest_poll(self) -> float:
+        """The most seconds between two looks at a job."""
+        return _LONGEST_POLL
+
     @property
     def is_noisy(self) -> bool:
         return True
@@ -91,15 +107,29 @@ class ServiceRunner(GateRunner):
         """A batch that a stopped run has paid for is taken as it was sent."""
         seed = draw_seed(copy.deepcopy(rng))
         if any(key.startswith(f"{seed}:") for key in ledger.jobs):
-            gates = self.gates(circuits)
-            first = records.first_packing(circuits, self.profile, self.job_limits, gates)
-            for batch in (self.batch(circuits), self.batch(circuits, calibrates=False), first):
+            for batch in self._packings(circuits):
                 programs = batch.programs(lowered, self.lowering)
                 key = records.key_of(batch, programs, self.profile.device, seed)
                 if stored := records.stored_key(ledger, key):
+                    if ledger.is_probing:
+                        raise Probed(is_stored=True)
                     batch.time = float(stored.partition("@")[2] or 0)
+                    batch.prepaid = ledger.prepaid.get(stored, Bill())
                     return batch
-        return super().next_batch(circuits, lowered, rng, ledger)
+        if ledger.is_probing:
+            raise Probed(is_stored=False)
+        batch = super().next_batch(circuits, lowered, rng, ledger)
+        self.make_room(batch.bill)
+        return batch
+
+    def _packings(self, circuits: Sequence[Circuit]) -> Iterator[Batch]:
+        """The ways in which this release, or an earlier one, may have sent these circuits."""
+        profile, gates = self.profile, self.gates(circuits)
+        yield self.batch(circuits)
+        yield self.batch(circuits, calibrates=False)
+        yield records.first_packing(circuits, profile, self.job_limits, gates)
+        limits = replace(profile.limits, batch_gates=profile.stated_limits.get("batch_gates"))
+        yield Batch(circuits, replace(profile, limits=limits), self.packing, gates)
 
     def execute(
         self, batch: Batch, programs: Sequence[GateProgram], seed: int, ledger: Ledger
@@ -120,8 +150,9 @@ class ServiceRunner(GateRunner):
                 if order.record.state == UNSENT and not order.record.failed:
                     ledger.refund(order.bill)
             raise
-        if ledger.save_jobs is None:
-            del ledger.jobs[key]
+        finally:
+            live = [one.bill for one in orders if one.record.state not in (UNSENT, LOST)]
+            ledger.prepaid[key] = Bill.total(live)
         self.track(programs)
         return outcomes
 
@@ -138,31 +169,60 @@ class ServiceRunner(GateRunner):
     ) -> Iterator[tuple[int, Counts]]:
         """Keep as many jobs in flight as are allowed, and give each piece's index and outcome."""
         translated = functools.cache(lambda: self.translate(pieces))
+
+        def send(order: _Order) -> None:
+            circuits = [translated()[index] for index in order.indices]
+            self._submit_once(circuits, [pieces[i] for i in order.indices], order.record)
+
+        def wait(order: _Order) -> Iterator[tuple[int, Counts]]:
+            while True:
+                try:
+                    outcomes = self._collected(order.record.state, order, pieces)
+                    return zip(order.indices, outcomes, strict=True)
+                except LostJobError:
+                    if not self.never_ran(order.record.state):
+                        order.record.store(LOST)
+                        raise
+                order.record.store(UNSENT)
+                if not ledger.affords(0):
+                    raise BudgetExhausted("The session has used up max_price. Raise it to go on.")
+                send(order)
+
         waiting, most = deque[_Order](), self.profile.limits.in_flight or math.inf
         for order in orders:
             if len(waiting) >= most:
-                yield from self._wait(waiting.popleft(), pieces)
+                yield from wait(waiting.popleft())
             yield from self._salvaged(order, pieces, ledger)
             if not order.indices:
                 continue
             if not order.record.has_id:
-                circuits = [translated()[index] for index in order.indices]
-                self._submit_once(circuits, [pieces[i] for i in order.indices], order.record)
+                send(order)
             waiting.append(order)
         for order in waiting:
-            yield from self._wait(order, pieces)
+            yield from wait(order)
 
     def _salvaged(
         self, order: _Order, pieces: Sequence[GateProgram], ledger: Ledger
     ) -> Iterator[tuple[int, Counts]]:
-        """What failed attempts finished. Each is taken to have cost a job's fixed fee."""
+        """What failed attempts finished. A run counts a job's fixed fee for each."""
         rates = self.profile.rates
+        outcomes: Sequence[Counts | None]
         for job in order.record.failed:
-            ledger.charge(Bill(0, 0, 0, 1, *(rates.quote(0) if rates else (0.0, 0.0))))
-            fetch = functools.partial(self.salvage, job, [pieces[i] for i in order.indices])
-            found = list(zip(order.indices, self._fetched(job, fetch), strict=True))
+            fee, programs = Bill(), [pieces[i] for i in order.indices]
+            try:  # one that was missing may only have been in another account
+                outcomes = self._collected(job, order, pieces)
+            except MissingJobError:
+                fee, outcomes = order.bill, [None] * len(programs)
+            except LostJobError:
+                fee = Bill(0, 0, 0, 1, *(rates.quote(0) if rates else (0.0, 0.0)))
+                outcomes = self._fetched(job, functools.partial(self.salvage, job, programs))
+            if ledger.has_checkpoint and fee.jobs:
+                ledger.charge(fee)
+            found = list(zip(order.indices, outcomes, strict=True))
             order.indices = [index for index, outcome in found if outcome is None]
             yield from ((index, outcome) for index, outcome in found if outcome is not None)
+            if not order.indices:
+                return
 
     def _submit_once(
         self, circuits: Sequence[Any], programs: Sequence[GateProgram], record: JobRecord
@@ -191,34 +251,35 @@ class ServiceRunner(GateRunner):
             cause = "stayed out of reach" if self.is_transient(error) else "refused a job"
             raise JobError(f"{name} {cause}: {error}") from error
 
-    def _wait(self, order: _Order, pieces: Sequence[GateProgram]) -> Iterator[tuple[int, Counts]]:
-        job = order.record.state
+    def _collected(self, job: str, order: _Order, pieces: Sequence[GateProgram]) -> Any:
         fetch = functools.partial(self.collect, job, [pieces[i] for i in order.indices], order.seed)
-        try:
-            outcomes = polled(lambda: self._fetched(job, fetch))
-        except LostJobError:
-            order.record.store(LOST)
-            raise
-        return zip(order.indices, outcomes, strict=True)
+        return polled(lambda: self._fetched(job, fetch), self.longest_poll)
 
     def _fetched(self, job: str, fetch: Callable[[], Any]) -> Any:
-        try:
-            return with_retries(fetch, self.is_transient)
-        except LostJobError:
-            raise
-        except Exception as error:
-            raise JobError(
-                f"Job {job} on {self.profile.name} couldn't be collected. A run with a checkpoint "
-                f"will collect it when it is resumed. The cause: {error}"
-            ) from error
+        """The job is safe with the service, so a lost connection is waited out."""
+        name, pause, waited = self.profile.name, _FIRST_POLL, 0.0
+        while True:
+            try:
+                return fetch()
+            except LostJobError:
+                raise
+            except Exception as error:
+                if not self.is_transient(error):
+                    raise JobError(f"Job {job} on {name} couldn't be collected: {error}") from error
+                if waited < _QUIET_SECONDS <= waited + pause:
+                    _log.warning(
+                        "%s is out of reach. Still waiting for job %s: %s", name, job, error
+                    )
+            time.sleep(pause)
+            pause, waited = min(2 * pause, _LONGEST_POLL), waited + pause
 
 
-def polled(fetch: Callable[[], Any]) -> Any:
+def polled(fetch: Callable[[], Any], longest: float = _LONGEST_POLL) -> Any:
     """The first answer that isn't None, asked for at growing intervals."""
     pause = _FIRST_POLL
     while (answer := fetch()) is None:
-        time.sleep(pause)
-        pause = min(1.5 * pause, _LONGEST_POLL)
+        time.sleep(min(pause, longest))
+        pause = min(1.5 * pause, longest)
     return answer
 
 
@@ -234,7 +295,14 @@ def ended(job: str, how: str) -> LostJobError:
     """The error for a job that failed or was cancelled."""
     return LostJobError(
         f"Job {job} {how.rstrip('.')}. It was not submitted again, since that may be charged; "
-        "resuming the run will do so."
+        "repeating the call will do so."
+    )
+
+
+def missing(job: str) -> MissingJobError:
+    """The error for a job that the service doesn't have."""
+    return MissingJobError(
+        *ended(job, "or its results were deleted, or are another account's").args
     )
 
 

@@ -33,6 +33,9 @@ class Loop(Generic[Record]):
         self.charges: dict[str, Any] = dict.fromkeys(_CHARGES, 0)
         #: The message of the limit that stopped the run, if one did.
         self.obstacle = ""
+        self._has_stopped = False
+        #: A session's waiting, as far as it is in the charges. It also grows between the steps.
+        self._waiting = dispatcher.backend.ledger.waiting
         self._checkpoint: Checkpoint | None = None
         if checkpoint is not None:
             self._open(Checkpoint(checkpoint, stepper.record_type, stepper.identity()))
@@ -74,6 +77,7 @@ class Loop(Generic[Record]):
                 stopped_by = self._take_steps(steps, callback)
         finally:
             backend.ledger.reserve, backend.ledger.reserved_price = 0, 0.0
+        self._has_stopped = True
         if self._checkpoint is not None:
             self._checkpoint.compact()
         return stopped_by
@@ -82,13 +86,19 @@ class Loop(Generic[Record]):
         """Do work that sends circuits, with its job ids stored. Returns its result and its cost."""
         ledger = self._dispatcher.backend.ledger
         before = {name: getattr(ledger, name) for name in (*_TOTALS, *_CHARGES)}
+        for name in ("seconds", "price"):
+            before[name] -= getattr(ledger.waiting, name) - getattr(self._waiting, name)
         if (checkpoint := self._checkpoint) is not None:
             ledger.jobs = copy.deepcopy(checkpoint.state["jobs"])
             ledger.save_jobs = lambda: checkpoint.save(jobs=ledger.jobs)
         try:
             result = work()
         finally:
-            ledger.jobs, ledger.save_jobs = {}, None
+            if checkpoint is not None:
+                ledger.jobs, ledger.save_jobs = {}, None
+        if self._has_stopped:  # that was the last estimate, and judging it may take long
+            self._dispatcher.backend.close_session()
+        self._waiting = ledger.waiting
         cost = {name: getattr(ledger, name) - old for name, old in before.items()}
         self.totals = {name: self.totals[name] + cost[name] for name in _TOTALS}
         self.charges = {name: self.charges[name] + cost.pop(name) for name in _CHARGES}
@@ -177,8 +187,8 @@ class Loop(Generic[Record]):
         self._stepper.restore(state["stepper"])
         # The caps are for the whole run, and an estimator that is used again has counted it.
         ledger = self._dispatcher.backend.ledger
-        ledger.shots = max(ledger.shots, self.totals["shots"])
-        ledger.price = max(ledger.price, self.charges["price"])
+        ledger.shots += max(self.totals["shots"] - ledger.spent, 0)
+        ledger.price += max(self.charges["price"] - ledger.spent_price, 0.0)
         ledger.calibrations = state["calibrations"]
 
 

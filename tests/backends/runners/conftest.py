@@ -8,6 +8,7 @@ from tests.backends.support import write_profile
 def service(request, monkeypatch, pauses):
     made = getattr(stand_ins, request.param)()
     made.install(monkeypatch)
+    made.pauses = pauses
     return made
 
 

@@ -8,8 +8,8 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeTorino
 
 import fdml_pl as fd
 from fdml_pl.backends.backend import Backend
-from fdml_pl.backends.runners.qiskit_circuits import Router
-from fdml_pl.backends.runners.qiskit_local import LocalBackend
+from fdml_pl.backends.runners.qiskit.circuits import Router
+from fdml_pl.backends.runners.qiskit.local import LocalBackend
 from tests.backends.support import circuit, closed_form, example
 from tests.helpers import X, Y, Z
 

@@ -8,7 +8,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import fdml_pl as fd
 from fdml_pl.backends.backend import Backend
-from fdml_pl.backends.runners.qiskit_device import qiskit_device
+from fdml_pl.backends.runners.qiskit.device import qiskit_device
 from tests.backends.support import COPIES, circuit, closed_form, example, run, write_profile
 from tests.helpers import PLUS_I, ZERO, X, Y, Z, random_state, thermal_probability
 

@@ -184,8 +184,10 @@ def test_a_paid_job_is_collected_however_old_its_calibration_is_by_then(
 
 
 @EVERY
-def test_the_jobs_that_a_checkpoint_of_version_1_paid_for_are_collected(service, tmp_path):
-    sample = json.loads((SAMPLES / f"{type(service).__name__.lower()}-in-flight.json").read_text())
+@pytest.mark.parametrize("version", ["", "-v2"], ids=["version 1", "version 2"])
+def test_the_jobs_that_a_released_checkpoint_paid_for_are_collected(service, tmp_path, version):
+    name = f"{type(service).__name__.lower()}-in-flight{version}.json"
+    sample = json.loads((SAMPLES / name).read_text())
     service.jobs = {name: Job(request, "", 0, "done") for name, request in sample["jobs"].items()}
     (tmp_path / "run").write_text(sample["checkpoint"], encoding="utf-8")
     estimator = fd.Estimator(

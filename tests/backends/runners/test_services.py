@@ -110,8 +110,16 @@ def test_a_submission_without_an_answer_makes_one_job(service, profile, when):
 
 
 @only("IonQ")
+def test_an_unanswered_job_is_found_on_a_later_page_whatever_its_name(service):
+    backend = Backend(service.device(2, job_name="mine"), BUDGET)
+    service.after = [None, service.fault("no answer")]
+    means = [run(backend, batch(backend), seed).means.tolist() for seed in (0, 1)]
+    assert len(service.jobs) == 2 and means[0] != means[1]
+
+
+@only("IonQ")
 def test_a_submission_that_cannot_be_looked_up_is_not_repeated(service, profile):
-    service.after = [service.fault("no answer")]
+    service.after, service.lists = [service.fault("no answer")], False
     backend = Backend(profile, BUDGET)
     with pytest.raises(JobError, match="may have accepted") as caught:
         run(backend, batch(backend))
@@ -151,7 +159,7 @@ def test_a_stopped_run_collects_the_job_that_it_paid_for(service, profile):
     assert service.submissions == 2
 
 
-@only("IBM", "Braket")
+@EVERY
 def test_a_run_that_dies_before_it_learns_the_id_finds_the_job(service, profile):
     stored = Stored(profile)
     circuits = batch(stored.backend())
@@ -163,12 +171,25 @@ def test_a_run_that_dies_before_it_learns_the_id_finds_the_job(service, profile)
 
 
 @EVERY
-def test_a_job_that_is_out_of_reach_keeps_its_id(service, profile):
-    stored = Stored(profile)
-    service.polling = [service.fault("no answer") for _ in range(8)]
-    with pytest.raises(JobError, match=r"job-0 .* couldn't be collected"):
-        run(stored.backend(), batch(stored.backend()))
-    assert list(stored.jobs.values()) == [["job-0"]]
+def test_hours_without_a_network_are_waited_out(service, profile, pauses, caplog):
+    service.polling = [service.fault(kind) for kind in ("no answer", "offline") * 200]
+    backend = Backend(profile, BUDGET)
+    assert_right(run(backend, batch(backend)), batch(backend))
+    assert service.submissions == 1 and sum(pauses) > 3 * 3600
+    assert caplog.text.count("Still waiting for job job-0") == 1
+
+
+@EVERY
+@pytest.mark.parametrize("returns", [False, True])
+def test_a_deleted_job_is_sent_again_and_counted_twice(service, profile, returns):
+    stored, service.deleted = Stored(profile), {"job-0"}
+    circuits = batch(stored.backend())
+    with pytest.raises(JobError, match=r"job-0 .*deleted"):
+        run(stored.backend(), circuits)
+    if returns:  # it had been looked for in another account
+        service.deleted.clear()
+    assert_right(run(resumed := stored.backend(), circuits), circuits)
+    assert resumed.ledger.shots == service.charged()[1] == (2000 if returns else 4000)
 
 
 @EVERY

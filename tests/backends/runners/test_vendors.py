@@ -1,19 +1,21 @@
 """What is peculiar to each vendor."""
 
+import warnings
+from dataclasses import replace
+
 import numpy as np
 import pennylane as qp
 import pytest
 
 import fdml_pl as fd
 from fdml_pl.backends.backend import Backend
+from fdml_pl.backends.runners import braket
+from fdml_pl.backends.runners.qiskit import client
 from fdml_pl.errors import JobError
 from tests.backends.runners.paid import BUDGET, EVERY_MACHINE, Stored, assert_right, batch, only
 from tests.backends.runners.stand_ins.braket import DEBIAS
-from tests.backends.support import circuit, rotated, run, write_profile
+from tests.backends.support import circuit, example, rotated, run, swap_circuit, write_profile
 from tests.helpers import PLUS_I, ZERO, X, Z, thermal_probability
-
-PROBLEM = fd.asymmetric_test(ZERO, PLUS_I, 0.2)
-UNCONVERGED = pytest.mark.filterwarnings("ignore:The run has not converged")
 
 
 def uncommented(*keys):
@@ -90,39 +92,28 @@ def test_an_option_that_ibm_would_refuse_costs_nothing(service, tmp_path, line):
 
 
 @only("IBM")
-@UNCONVERGED
-@pytest.mark.parametrize("mode, kind", [("session", "dedicated"), ("batch", "batch")])
-def test_a_run_has_one_session_which_is_closed(service, shipped, mode, kind):
-    path = shipped(('mode = "job"', f'mode = "{mode}"'), *uncommented("max_minutes"))
-    learned = fd.learn(PROBLEM, fd.Estimator(path, shots=200, budget=BUDGET), 0.2, steps=2)
-    (session,) = service.sessions.values()
-    assert (session["mode"], session["max_ttl"], session["state"]) == (kind, 1200, "closed")
-    assert {options["session_id"] for options in service.options} == {session["id"]}
-    assert learned.value.mitigated
+@pytest.mark.parametrize("version", ["0.45.1", "0.48.0"])
+def test_an_old_client_is_named_before_anything_is_sent(service, shipped, monkeypatch, version):
+    monkeypatch.setattr("qiskit_ibm_runtime.__version__", version)
+    for device in (shipped(), service.device(2)):
+        estimator = fd.Estimator(device, budget=BUDGET)
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", UserWarning)
+            if version == "0.48.0":
+                estimator.probability(X, 1.0, ZERO)
+                continue
+            with pytest.raises(UserWarning, match=r'0\.45\.1 .* pip install "\.\[ibm\]"'):
+                estimator.probability(X, 1.0, ZERO)
+    assert service.submissions == 2 * (version == "0.48.0")
 
 
 @only("IBM")
-def test_a_session_is_bounded_by_max_price_and_its_waiting_is_charged(service, shipped):
-    backend, service.idle = Backend(shipped(('"job"', '"session"')), max_price=160), 30
-    with backend.session():
-        run(backend, batch(backend))
-        service.close_session("session-0")  # as IBM does when its time is up
-        run(backend, batch(backend))
-        with pytest.raises(fd.BudgetExhausted):
-            for _ in range(2):
-                run(backend, batch(backend))
-    seconds = sum(session["elapsed_time"] for session in service.sessions.values())
-    assert backend.ledger.price == pytest.approx(1.6 * seconds)
-    assert [one["max_ttl"] for one in service.sessions.values()] == [100, 66]
-    assert {one["state"] for one in service.sessions.values()} == {"closed"}
-
-
-@only("IBM")
-def test_a_session_is_closed_when_a_job_fails(service, shipped):
-    backend, service.fates = Backend(shipped(('"job"', '"session"')), BUDGET), ["failed"]
-    with pytest.raises(JobError):
-        run(backend, batch(backend))
-    assert service.sessions["session-0"]["state"] == "closed"
+def test_a_client_with_no_sampler_on_ibms_side_uses_its_own(service, shipped, monkeypatch):
+    pytest.importorskip("qiskit_ibm_runtime.server_side")
+    monkeypatch.setattr(client, "_SERVER_SIDE", "qiskit_ibm_runtime.dropped")
+    backend, service.after = Backend(shipped(), BUDGET), [service.fault("no answer")]
+    assert_right(run(backend, batch(backend)), batch(backend))
+    assert len(service.jobs) == 1 and "quantum_program" in service.jobs["job-0"].request
 
 
 @pytest.mark.parametrize(
@@ -194,6 +185,25 @@ def test_what_a_failed_program_set_finished_is_not_paid_for_again(service, shipp
     assert resumed.ledger.price == pytest.approx(4 * 0.30 + 2000 * service.price)
 
 
+@only("Braket")
+def test_a_task_stays_within_brakets_limit_on_its_size(service, shipped, monkeypatch):
+    """Both limits are a thousandth of the real ones, which would take a minute to reach."""
+    service.most_bytes = braket._MOST_BYTES // 1000
+    monkeypatch.setattr(braket, "_MOST_BYTES", service.most_bytes)
+    monkeypatch.setattr(braket, "_MOST_GATES", braket._MOST_GATES // 1000)
+    backend, A = Backend(shipped(), BUDGET), qp.X(0) @ qp.Y(1) + qp.Z(0)
+    short, long = (
+        circuit(backend, A, 1.0, np.eye(4)[0], fd.SignalProcessing(1), fd.Trotter(1, steps), 100)
+        for steps in (2, 20)
+    )
+    run(backend, [short] * 6)
+    assert len(service.jobs) == backend.cost([short] * 6).jobs > 1
+    paid = service.submissions, backend.ledger.price
+    with pytest.raises(fd.PastLimitsError, match="allows a task 5 MB"):
+        run(backend, [short, long])
+    assert (service.submissions, backend.ledger.price) == pytest.approx(paid)
+
+
 @only("Forte")
 def test_no_more_tasks_are_in_flight_than_allowed(service, profile):
     for device, most in ((profile, 10), (service.device(2, max_parallel=3), 3)):
@@ -219,7 +229,6 @@ def test_ionq_debiases_only_when_asked_and_the_price_says_so(service, shipped):
 @only("IonQ")
 @pytest.mark.filterwarnings("ignore:sharpen=True")
 def test_sharpened_results_count_as_mitigated_and_debiased_ones_do_not(service):
-    service.artifacts = False
     for sharpen in (False, True):
         device = service.device(1, error_mitigation={"debiasing": True}, sharpen=sharpen)
         assert fd.Estimator(device, budget=BUDGET).probability(X, 1.0, ZERO).mitigated == sharpen
@@ -237,11 +246,36 @@ def test_a_dry_run_gives_ionqs_price_and_charges_nothing(service, shipped):
 
 
 @only("IonQ")
-@pytest.mark.parametrize("artifacts", [True, False])
-@pytest.mark.parametrize("shots", [[800], [800, 800]])
-def test_both_forms_of_ionqs_results_are_read(service, profile, artifacts, shots):
-    backend, service.artifacts = Backend(profile, BUDGET), artifacts
-    assert_right(run(backend, batch(backend, shots)), batch(backend, shots))
+@pytest.mark.parametrize(
+    "form",
+    ["address", "histogram.json.v1", "probabilities.json.v2", "histogram.json.v2", "shots.json.v2"],
+)
+def test_every_form_of_ionqs_results_is_read(service, profile, form):
+    backend, (A, _, ket), service.form = Backend(profile, BUDGET), example(), form
+    wide = swap_circuit(backend, A, 0.5, [ket, PLUS_I], shots=1000)
+    circuits = [replace(wide, scores=np.eye(8)[outcome]) for outcome in (1, 4)]
+    for sent in (circuits, circuits[:1]):
+        assert_right(run(backend, sent), sent)
+
+
+@only("IonQ")
+@pytest.mark.filterwarnings("ignore:sharpen=True")
+@pytest.mark.parametrize("form", ["address", "probabilities.json.v1", "probabilities.json.v2"])
+def test_sharpened_results_are_those_of_the_vote(service, form):
+    def means(count, debiasing=True):
+        device = service.device(2, error_mitigation={"debiasing": debiasing}, sharpen=True)
+        backend = Backend(device, BUDGET)
+        return run(backend, batch(backend)[:count]).means
+
+    service.form = form
+    plain = means(2, debiasing=False)
+    assert 0.01 < plain[0] < 0.99
+    for count in (1, 2):
+        assert means(count).tolist() == plain[:count].round().tolist()
+    if form != "address":
+        service.votes = False
+        with pytest.warns(UserWarning, match="no sharpened results"):
+            assert means(2) == pytest.approx(plain, abs=0.1)
 
 
 @only("IonQ")

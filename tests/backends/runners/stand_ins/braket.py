@@ -12,6 +12,11 @@ from tests.backends.runners.stand_ins.service import Service
 COMMON_GATES = {*"xyzhstv", "si", "ti", "vi", "rx", "ry", "rz", "cnot", "swap"}
 PROGRAM, PROGRAM_SET = "braket.ir.openqasm.program", "braket.ir.openqasm.program_set"
 DEBIAS = "braket.device_schema.error_mitigation.debias.Debias"
+CODES = {
+    "busy": "ThrottlingException",
+    "absent": "NoSuchKey",
+    "deleted": "ResourceNotFoundException",
+}
 
 
 class Braket(Service):
@@ -20,6 +25,7 @@ class Braket(Service):
     arn, shipped = "arn:aws:braket:eu-north-1::device/qpu/iqm/Garnet", "braket-garnet"
     gates, shots_range, price = COMMON_GATES | {"i", "cz"}, (1, 20_000), 0.00145
     program_sets, least_debiased = True, None
+    most_bytes = 5_000_000
 
     def __init__(self):
         super().__init__()
@@ -41,13 +47,13 @@ class Braket(Service):
         )
 
     def fault(self, kind):
-        from botocore.exceptions import ClientError, ReadTimeoutError
+        from botocore.exceptions import ClientError, EndpointConnectionError, ReadTimeoutError
 
         if kind == "no answer":
             return ReadTimeoutError(endpoint_url="stand-in")
-        code = {"busy": "ThrottlingException", "absent": "NoSuchKey"}.get(
-            kind, "ValidationException"
-        )
+        if kind == "offline":
+            return EndpointConnectionError(endpoint_url="stand-in")
+        code = CODES.get(kind, "ValidationException")
         return ClientError({"Error": {"Code": code, "Message": kind}}, "CreateQuantumTask")
 
     def add_braket_user_agent(self, agent):
@@ -88,6 +94,8 @@ class Braket(Service):
     def create_quantum_task(self, clientToken, **request):
         if seen := [name for name, job in self.jobs.items() if job.token == clientToken]:
             return seen[0]
+        if len(request["action"].encode()) > self.most_bytes:
+            raise self.fault("the action is too large")
         action, (least, most) = json.loads(request["action"]), self.shots_range
         sources = [one["source"] for one in action.get("programs", [action])]
         shots, uneven = divmod(request["shots"], len(sources))
@@ -107,9 +115,10 @@ class Braket(Service):
 
     def get_quantum_task(self, arn):
         names = {"queued": "QUEUED", "done": "COMPLETED", "failed": "FAILED"}
+        status = names.get(self.poll(arn), "CANCELLED")
         action = json.loads(self.jobs[arn].request["action"])["braketSchemaHeader"]["name"]
         return {
-            "status": names.get(self.poll(arn), "CANCELLED"),
+            "status": status,
             "failureReason": "a qubit drifted",
             "actionMetadata": {"actionType": action},
             "outputS3Bucket": "bucket",

@@ -14,8 +14,10 @@ class IonQ(Service):
 
     arguments = 'device = "ionq.qpu"\n[arguments]\nbackend = "forte-1"\n'
     shipped, blank = "ionq", ('backend = ""', 'backend = "forte-1"')
-    #: Whether results are artifacts, or are at an address as they once were.
-    artifacts = True
+    #: The one form that results come in: a format's name, or at an "address" as they once were.
+    form = "probabilities.json.v1"
+    #: Whether a debiased job has the results of a vote, and whether new jobs are listed at once.
+    votes = lists = True
 
     def install(self, monkeypatch):
         monkeypatch.setenv("PENNYLANE_IONQ_API_KEY", "made-up-key")
@@ -28,7 +30,9 @@ class IonQ(Service):
     def fault(self, kind):
         if kind == "no answer":
             return requests.ReadTimeout(kind)
-        return _StatusError({"busy": 429, "refused": 400}[kind], kind)
+        if kind == "offline":
+            return requests.ConnectionError(kind)
+        return _StatusError({"busy": 429, "refused": 400, "deleted": 404}[kind], kind)
 
     def bill(self, request):
         if request.get("dry_run") or request["backend"] == "simulator":
@@ -48,29 +52,65 @@ class IonQ(Service):
             raise _StatusError(400, "debiasing needs 500 shots")
         return {"id": self.accept(request, request["name"]), "status": "ready"}
 
-    def _get(self, url, **options):
-        name, _, rest = url.split("/jobs/")[1].partition("/")
+    def _get(self, url, params=None, **options):
+        return _response(lambda: self._answer(url.partition("/jobs")[2][1:], params or {}))
+
+    def _answer(self, path, params):
+        name, _, rest = path.partition("/")
+        if not name:
+            return self._page(int(params.get("next", 0)))
+        if not rest:
+            return self._state(name)
+        parent, _, index = name.partition(".")
+        request = self.jobs[parent].request
         if rest == "cost":
-            quote = {"value": _price(self.jobs[name].request), "unit": "usd"}
-            return _response(lambda: {"dry_run": True, "estimated_cost": quote})
-        if rest not in ("", "artifacts/a1" if self.artifacts else "results/probabilities"):
-            return _response(lambda: _refuse(404))
-        return _response(lambda: self._histograms(name) if rest else self._state(name))
+            return {"dry_run": True, "estimated_cost": {"value": _price(request), "unit": "usd"}}
+        histograms, at_address = self._histograms(parent), self.form == "address"
+        if "circuits" in request["input"] and not index:
+            together = "results/probabilities/aggregated" if at_address else "artifacts/together"
+            return histograms if rest == together else _refuse(404)
+        shares = histograms[name] if index else histograms
+        sharpened = {max(shares, key=shares.get): 1.0} if _is_debiased(request) else shares
+        if rest == "results/probabilities" and at_address:
+            return sharpened if params.get("sharpen") else shares
+        if rest == "artifacts/voting":
+            return _encoded(sharpened, "histogram.json.v2", request)
+        return _encoded(shares, self.form, request) if rest == "artifacts/own" else _refuse(404)
+
+    def _page(self, start):
+        """One job on each page, as the service may give fewer than were asked for."""
+        jobs = [
+            {"id": name, "name": job.request["name"], "metadata": job.request.get("metadata")}
+            for name, job in self.jobs.items()
+            if self.lists
+        ]
+        return {"jobs": jobs[start:][:1], "next": str(start + 1) if jobs[start + 1 :] else None}
 
     def _state(self, name):
         names = {"queued": "submitted", "done": "completed", "failed": "failed"}
-        request, status = self.jobs[name].request, names.get(self.poll(name), "canceled")
-        children = _children(name, request) if "circuits" in request["input"] else None
-        kind = f"ionq.result.probabilities{'-aggregate' if children else ''}.json.v1"
-        results = {kind: {"id": "a1", "format": kind, "media_type": "application/json"}}
-        if not self.artifacts:
-            results = {"probabilities": {"url": f"/v0.4/jobs/{name}/results/probabilities"}}
+        parent, _, index = name.partition(".")
+        status, request = names.get(self.poll(parent), "canceled"), self.jobs[parent].request
+        children = (
+            _children(name, request) if "circuits" in request["input"] and not index else None
+        )
+        if self.form == "address":
+            url = f"/v0.4/jobs/{name}/results/probabilities{'/aggregated' * bool(children)}"
+            results = {"probabilities": {"url": url}}
+        elif children:  # they are offered together in version 1 alone
+            together = _artifact("together", "probabilities-aggregate.json.v1")
+            results = {together["format"]: together} if self.form.endswith("v1") else {}
+        else:
+            results = {f"ionq.result.{self.form}": _artifact("own", self.form)}
+        mitigation = {"debiasing": _is_debiased(request)}
+        if _is_debiased(request) and self.votes and self.form != "address" and not children:
+            mitigation["aggregations"] = {"voting": _artifact("voting", "histogram.json.v2")}
         failure = {"code": "InternalError", "message": "a qubit drifted"}
         return {
             "id": name,
             "status": status,
             "failure": failure if status == "failed" else None,
             "child_job_ids": children,
+            "output": {"error_mitigation": mitigation},
             "results": None if request.get("dry_run") or status != "completed" else results,
         }
 
@@ -90,6 +130,24 @@ class IonQ(Service):
         # The order of an object's keys means nothing.
         several = dict(reversed(list(zip(_children(name, request), histograms, strict=True))))
         return several if "circuits" in given else histograms[0]
+
+
+def _artifact(name, form):
+    return {"id": name, "format": f"ionq.result.{form}", "media_type": "application/json"}
+
+
+def _encoded(shares, form, request):
+    kind, qubits = form.partition(".")[0], request["input"]["qubits"]
+    if kind != "probabilities":
+        shares = {key: round(share * request["shots"]) for key, share in shares.items()}
+    if form.endswith("v1"):
+        return shares
+    # Qubit 0 is the first character of a bit string.
+    strings = {f"{int(key):0{qubits}b}"[::-1]: weight for key, weight in shares.items()}
+    if kind == "shots":
+        each = [list(map(int, bits)) for bits, count in strings.items() for _ in range(count)]
+        return {"shots": [{"registers": {"output_all": bits}} for bits in each]}
+    return {kind: {"registers": {"output_all": strings}}}
 
 
 def _circuits(request):

@@ -27,6 +27,10 @@ class Service:
         #: How the next jobs end, if not well, and how many polls each waits in the queue.
         self.fates, self.queue = [], 0
         self.most_in_flight, self._finished = 0, set()
+        #: The jobs that the service has forgotten. They stay on the bill.
+        self.deleted = set()
+        #: The pauses that the package has made, which are the only time that passes by itself.
+        self.pauses = []
 
     def profile(self, *edits):
         """The text of the shipped profile, filled in and edited."""
@@ -52,6 +56,8 @@ class Service:
 
     def poll(self, name):
         _raise_next(self.polling)
+        if name in self.deleted or name not in self.jobs:
+            raise self.fault("deleted")
         job = self.jobs[name]
         job.polls -= 1
         if job.polls >= 0:

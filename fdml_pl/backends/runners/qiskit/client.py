@@ -9,6 +9,7 @@ from typing import Any
 from fdml_pl.errors import install_command, require, warn
 
 _FIRST_CURRENT = (0, 48)
+_SERVER_SIDE = "qiskit_ibm_runtime.server_side"
 
 
 def runtime() -> Any:
@@ -23,8 +24,8 @@ def sampler(mode: Any, options: Mapping[str, Any]) -> Any:
     the plugin's devices hold its options. In 0.52 it left the top level to one that runs here.
     """
     home = runtime()
-    if importlib.util.find_spec("qiskit_ibm_runtime.server_side"):
-        home = importlib.import_module("qiskit_ibm_runtime.server_side")
+    if importlib.util.find_spec(_SERVER_SIDE):
+        home = importlib.import_module(_SERVER_SIDE)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The SamplerV2 class is deprecated", DeprecationWarning)
         made = home.SamplerV2(mode)

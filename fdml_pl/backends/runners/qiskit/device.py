@@ -43,12 +43,11 @@ def split_options(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, A
 class QiskitDevice(qp.devices.Device):
     """It has those attributes of the plugin's devices that the runners use."""
 
-    session = None
-
     def __init__(self, name: str, wires: Any, backend: Any, options: Mapping[str, Any]) -> None:
         super().__init__(wires=wires)
         self._name, self.backend, self.compile_backend = name, backend, None
         self.run_args, self.transpile_args = split_options(options)
+        self.session = self.run_args.pop("session", None)
 
     @property
     def name(self) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from fdml_pl.backends.compile.program import GateProgram, unroll
 from fdml_pl.backends.compile.qasm import to_qasm
 from fdml_pl.backends.counts import Counts
-from fdml_pl.backends.runners.qiskit_layout import (
+from fdml_pl.backends.runners.qiskit.layout import (
     best_chain,
     can_be_compared,
     expected_loss,
