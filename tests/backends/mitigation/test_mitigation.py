@@ -9,7 +9,7 @@ from fdml_pl.backends.backend import Backend
 from fdml_pl.backends.batch import Batch
 from fdml_pl.backends.counts import Counts
 from fdml_pl.backends.profiles.profile import Mitigation, Profile
-from fdml_pl.backends.runners import qiskit_circuits
+from fdml_pl.backends.runners.qiskit import circuits as qiskit_circuits
 from fdml_pl.errors import JobError
 from tests.backends.support import (
     COPIES,
