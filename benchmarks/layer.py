@@ -38,7 +38,7 @@ def layer(device, **settings):
     @qp.qnode(qp.device(device, seed=0), **settings)
     def circuit(point, ket):
         qp.StatePrep(ket, DATA)
-        fd.FermiDirac(qp.dot(point[:-1], TERMS), point[-1], DATA, CONTROL)
+        fd.FermiDirac(qp.Hamiltonian(point[:-1], TERMS), point[-1], DATA, CONTROL)
         return qp.expval(qp.Z(CONTROL[0]))
 
     return lambda point, ket: (1 + circuit(point, ket)) / 2

@@ -44,7 +44,7 @@ def feature_map(points, weights):
 @qp.qnode(qp.device("default.qubit", seed=0))
 def circuit(points, weights, theta, log_temperature):
     feature_map(points, weights)
-    fd.FermiDirac(qp.dot(theta, terms), qp.math.exp(log_temperature), data, control)
+    fd.FermiDirac(qp.Hamiltonian(theta, terms), qp.math.exp(log_temperature), data, control)
     return qp.probs(control[0])
 
 

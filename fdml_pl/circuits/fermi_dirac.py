@@ -3,8 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-import pennylane as qp
-
 from fdml_pl.circuits import planning
 from fdml_pl.circuits.choices import DEFAULT_ACCURACY, Choices, checked_choices
 from fdml_pl.circuits.evolutions import Evolution
@@ -14,6 +12,7 @@ from fdml_pl.circuits.synthesis.reset import checked_reset
 from fdml_pl.circuits.template import GateBlock
 from fdml_pl.circuits.trainable.coefficients import numbers_in, split, what_is_trainable
 from fdml_pl.circuits.trainable.design import (
+    are_constant,
     check_ratio,
     designed,
     has_derivative,
@@ -21,7 +20,7 @@ from fdml_pl.circuits.trainable.design import (
 from fdml_pl.circuits.trainable.lost_ones import warn_of_lost_ones
 from fdml_pl.circuits.wiring import Measure, distinct_wires, laid_out, or_from_parts, placed
 from fdml_pl.errors import InputError, warn
-from fdml_pl.internals.tensors import is_traced, needs_derivative
+from fdml_pl.internals.tensors import is_traced, known
 from fdml_pl.operators import Operator
 from fdml_pl.operators.checks import positive
 
@@ -32,8 +31,8 @@ class FermiDirac(Measure):
     Afterwards ``control_wires[0]`` reads 0 with probability Tr[Mρ], to within ``bias``.
 
     Autograd, JAX and torch differentiate the circuit in the state before it, in T, and in the
-    coefficients of an A such as ``qp.dot(theta, terms)``. Derivatives in A and T need ``Register``,
-    ``SignalProcessing`` or ``Qumode``, with ``Exact`` or ``Trotter``.
+    coefficients of an A such as ``qp.Hamiltonian(theta, terms)``. Derivatives in A and T need
+    ``Register``, ``SignalProcessing`` or ``Qumode``, with ``Exact`` or ``Trotter``.
 
     Args:
         A: a Hermitian operator in any form. Its wire labels are matched to ``wires``. Where it has
@@ -59,7 +58,7 @@ class FermiDirac(Measure):
     >>> @qp.qnode(qp.device("lightning.qubit"))
     ... def circuit(theta):
     ...     qp.Hadamard("data")
-    ...     A = qp.dot(theta, [qp.X("data"), qp.Z("data")])
+    ...     A = qp.Hamiltonian(theta, [qp.X("data"), qp.Z("data")])
     ...     fd.FermiDirac(A, 0.5, wires="data", control_wires=range(5))
     ...     return qp.probs(0)
     >>> circuit([-1, 0]).round(4)  # 1/(exp(-2) + 1) = 0.8808
@@ -114,8 +113,8 @@ class FermiDirac(Measure):
     @property
     def block(self) -> Measurement:
         """The planned circuit, at the present values of any parameters."""
-        if any(map(qp.math.is_abstract, self.data)):
-            raise InputError("JAX is tracing A or temperature, so the bias is not known yet.")
+        if any(known(weight) is None for weight in self.data):
+            raise InputError("A or temperature is traced or mapped, so the bias is not known yet.")
         return super().block.measurement(self.data) if self.data else super().block
 
     @property
@@ -131,7 +130,7 @@ class FermiDirac(Measure):
     @property
     def resource_params(self) -> dict[str, GateBlock]:
         """What decides the gates."""
-        return {"block": super().block if any(map(needs_derivative, self.data)) else self.block}
+        return {"block": self.block if are_constant(self.data) else super().block}
 
 
 def _constant(

@@ -20,7 +20,12 @@ def is_traced(value: Any) -> bool:
     if isinstance(value, list | tuple):
         return any(map(is_traced, value))
     kind: type = type(value)
-    return bool(value.requires_grad) if is_torch(value) else _is_box(kind)
+    return (value.requires_grad or _is_wrapped(value)) if is_torch(value) else _is_box(kind)
+
+
+def _is_wrapped(tensor: Any) -> bool:
+    """Whether a transform of ``torch.func`` is following a torch tensor."""
+    return bool(sys.modules["torch"]._C._functorch.is_functorch_wrapped_tensor(tensor))
 
 
 @lru_cache(maxsize=256)
@@ -35,7 +40,8 @@ def needs_derivative(tensor: Any) -> bool:
     though it only wants their values. Hardware should then get the shortest gates.
     """
     if is_torch(tensor):
-        return is_traced(tensor) and sys.modules["torch"].is_grad_enabled()
+        is_recording = sys.modules["torch"].is_grad_enabled()
+        return _is_wrapped(tensor) or (tensor.requires_grad and is_recording)
     return is_traced(tensor) and "pennylane.workflow.interfaces.autograd" not in calling_modules()
 
 
@@ -45,20 +51,24 @@ def detached(value: Any) -> Any:
 
 
 def plain(tensor: Any) -> NDArray[Any]:
-    """The numbers in a tensor that is not being compiled or mapped."""
+    """The numbers in a tensor that JAX is not compiling. Each ``torch.vmap`` adds an axis."""
     import pennylane as qp
 
-    return np.asarray(qp.math.unwrap([detached(tensor)])[0])
+    if not is_torch(tensor):
+        return np.asarray(qp.math.unwrap([tensor])[0])
+    core = sys.modules["torch"]._C
+    while _is_wrapped(tensor):
+        tensor = core._functorch.get_unwrapped(tensor)
+    with core._DisableFuncTorch():
+        return np.asarray(detached(tensor))
 
 
 def known(tensor: Any) -> NDArray[Any] | None:
     """The numbers in a tensor, unless it is being compiled or mapped."""
     import pennylane as qp
 
-    try:
-        return None if qp.math.is_abstract(tensor) else plain(tensor)
-    except RuntimeError:  # inside torch.func
-        return None
+    numbers = None if qp.math.is_abstract(tensor) else plain(tensor)
+    return numbers if numbers is not None and numbers.ndim == qp.math.ndim(tensor) else None
 
 
 def complex_like(*tensors: Any) -> Callable[[Any], Any]:

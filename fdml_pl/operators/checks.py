@@ -18,7 +18,7 @@ def constant(value: Any, name: str) -> None:
         raise InputError(
             f"{name} is being differentiated or traced, but must be a constant. Keep it out of "
             "the trainable arguments. To train a measurement, use learn, FermiDiracMachine, or "
-            "FermiDirac with A = qp.dot(theta, terms)."
+            "FermiDirac with A = qp.Hamiltonian(theta, terms)."
         )
 
 

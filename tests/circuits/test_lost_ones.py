@@ -86,3 +86,16 @@ def test_a_coefficient_on_the_left_is_refused_under_autograd_with_a_remedy_that_
         slopes(lambda theta: theta[0] * TERMS[0] + theta[1] * TERMS[2], [0.3, 0.2])
     found = slopes(lambda theta: TERMS[0] * theta[0] + TERMS[2] * theta[1], [0.3, 0.2])
     np.testing.assert_allclose(found, slopes(BUILDS["plain"], [0.3, 0, 0.2])[::2], atol=1e-7)
+
+
+@pytest.mark.parametrize("logarithms", [[0.0, 0.0, 0.0], [-0.7, 0.0, -1.3]])
+def test_a_one_that_comes_from_a_logarithm_is_noticed_and_a_hamiltonian_keeps_it(logarithms):
+    def circuit(w):
+        return measured(qp.dot(qp.math.exp(w), TERMS))
+
+    with pytest.warns(fd.AccuracyWarning, match="qp.dot drops"):
+        qp.grad(node(circuit))(qp.numpy.array(logarithms))
+    nearby = qp.grad(node(circuit))(qp.numpy.array(logarithms) + 1e-9)
+    found = slopes(lambda w: qp.Hamiltonian(qp.math.exp(w), TERMS), logarithms)
+    assert abs(found[1]) > 0.01
+    np.testing.assert_allclose(found, nearby, atol=1e-7)

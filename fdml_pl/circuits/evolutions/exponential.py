@@ -16,7 +16,7 @@ from fdml_pl.circuits.evolutions.base import Evolution, TrainableCoupling
 from fdml_pl.circuits.probe import Probe
 from fdml_pl.circuits.synthesis.signed_unitary import SignedUnitary
 from fdml_pl.circuits.template import Gate, Wires
-from fdml_pl.internals.tensors import complex_like
+from fdml_pl.internals.tensors import complex_like, plain
 from fdml_pl.memory import require_memory
 from fdml_pl.operators import Array, Operator
 from fdml_pl.operators.base import padded
@@ -43,17 +43,21 @@ class TrainableExponential(TrainableCoupling):
 
     def call(self, weights: Sequence[Any], probe: Probe, control: Wires, data: Wires) -> list[Gate]:
         angles = np.array([angle for angle, _ in probe.terms])
-        squarings = max(0, math.ceil(math.log2(np.abs(angles).max() * probe.reach / _RADIUS)))
+        reach = probe.reach
+        if shape := np.broadcast_shapes(*map(qp.math.shape, weights)):  # a shift rule's batch
+            weights = [weight + qp.math.convert_like(np.zeros(shape), weight) for weight in weights]
+            reach = max(reach, *np.dot(self.rates(), np.abs(list(map(plain, weights)))))
+        squarings = max(0, math.ceil(math.log2(np.abs(angles).max() * reach / _RADIUS)))
         kept = len(self._terms) + len(angles) * 2 * (_DEGREE + squarings)  # for the backward pass
         require_memory(
-            16 * kept * self._dim**2,
+            16 * kept * math.prod(shape) * self._dim**2,
             f"A: differentiating Exact() on {len(data)} qubits",
             'Use evolution=Trotter(), or diff_method="parameter-shift".',
         )
         as_complex = complex_like(*weights)
         vector = as_complex(qp.math.stack(list(weights)))
-        A = qp.math.tensordot(vector, as_complex(self._matrices), axes=1)
-        small = as_complex(-1j * angles[:, None, None] / 2**squarings) * A
+        A = qp.math.tensordot(vector, as_complex(self._matrices), axes=[[0], [0]])
+        small = as_complex(-1j * angles.reshape(-1, *[1] * A.ndim) / 2**squarings) * A
         gates = []
         for (_, indices), unitary in zip(probe.terms, _exponential(small, squarings), strict=True):
             *others, target = (control[index] for index in indices)

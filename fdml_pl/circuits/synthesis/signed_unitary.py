@@ -32,10 +32,10 @@ class SignedUnitary(qp.QubitUnitary):
 
     @classmethod
     def of(cls, W: Any, wires: Wires) -> "SignedUnitary":
-        """The gate for this W."""
-        zeros, inverse = 0 * W, qp.math.conj(qp.math.transpose(W))
-        rows = [qp.math.concatenate(row, axis=1) for row in ([W, zeros], [zeros, inverse])]
-        return cls(qp.math.concatenate(rows, axis=0), wires)
+        """The gate for this W, or for a batch of them."""
+        zeros, inverse = 0 * W, _adjoint(W)
+        rows = [qp.math.concatenate(row, axis=-1) for row in ([W, zeros], [zeros, inverse])]
+        return cls(qp.math.concatenate(rows, axis=-2), wires)
 
     @property
     def name(self) -> str:
@@ -48,7 +48,7 @@ class SignedUnitary(qp.QubitUnitary):
         return len(self.wires) - 1 <= _MOST_DECOMPOSED_QUBITS
 
     def adjoint(self) -> "SignedUnitary":
-        return SignedUnitary(qp.math.conj(qp.math.transpose(self.data[0])), self.wires)
+        return SignedUnitary(_adjoint(self.data[0]), self.wires)
 
     @staticmethod
     def compute_decomposition(U: Any, wires: Wires) -> list[Gate]:
@@ -58,7 +58,19 @@ class SignedUnitary(qp.QubitUnitary):
                 'higher ones, use default.qubit or diff_method="parameter-shift".'
             )
         half = 2 ** (len(wires) - 1)
-        return queued(lambda: _linearised(U[:half, :half], list(wires)))
+        gates = _for_batch if qp.math.ndim(U) > 2 else _linearised
+        return queued(lambda: gates(U[..., :half, :half], list(wires)))
+
+
+def _adjoint(W: Any) -> Any:
+    return qp.math.conj(qp.math.swapaxes(W, -1, -2))
+
+
+def _for_batch(stack: Any, wires: list[Any]) -> list[Gate]:
+    """(I ⊕ W†), then (W ⊕ I), for the shifts of a rule, which need no derivative of their own."""
+    (words, *_), each = zip(*map(_synthesised, plain(stack)), strict=True)
+    undone, last = (_rotations(sign * np.transpose(each), words, wires) for sign in (-1, 1))
+    return [qp.X(wires[0]), *reversed(undone), qp.X(wires[0]), *last]
 
 
 def _linearised(W: Any, wires: list[Any]) -> list[Gate]:
@@ -72,7 +84,7 @@ def _linearised(W: Any, wires: list[Any]) -> list[Gate]:
     else:
         held, matrix = complex_like(W)(plain(W)), scipy.linalg.block_diag(*_blocks(plain(W)))
         last, undone = [CheckedUnitary(matrix, wires)], [CheckedUnitary(matrix.conj().T, wires)]
-    change = qp.math.conj(qp.math.transpose(held)) @ (W - held)  # −iG, to first order
+    change = _adjoint(held) @ (W - held)  # −iG, to first order
     traces = qp.math.tensordot(change, complex_like(W)(paulis), axes=[[0, 1], [2, 1]])
     slopes = -2 * qp.math.imag(traces) / len(held)
     middle = _rotations(slopes, ["Z" + word for word in words], wires)

@@ -77,5 +77,5 @@ def _parts(A: Any, varies: Varies) -> list[Part]:
         return [(1.0, A)]
     raise InputError(
         f"A holds a {A.name} that is being differentiated or traced, but only the coefficients of "
-        "constant terms can be. Write A as qp.dot(theta, terms)."
+        "constant terms can be. Write A as qp.Hamiltonian(theta, terms)."
     )

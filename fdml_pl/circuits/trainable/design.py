@@ -19,7 +19,7 @@ from fdml_pl.circuits.protocols.base import Measurement
 from fdml_pl.circuits.template import Gate, GateBlock, Wires
 from fdml_pl.circuits.trainable.shift_rule import shift_rule
 from fdml_pl.errors import InputError, OutOfReachError, warn
-from fdml_pl.internals.tensors import needs_derivative, on_host, plain
+from fdml_pl.internals.tensors import is_traced, known, needs_derivative, on_host, plain
 from fdml_pl.operators import Array, Operator, WeightedSum
 from fdml_pl.operators.checks import positive, real_vector
 
@@ -56,7 +56,7 @@ class TrainableMeasurement(GateBlock):
         return block
 
     def at(self, parameters: Sequence[Any]) -> GateBlock:
-        if not any(map(needs_derivative, parameters)):
+        if are_constant(parameters):
             return self.measurement(parameters)
         traced = copy.copy(self)
         traced._weights = parameters
@@ -86,6 +86,11 @@ class TrainableMeasurement(GateBlock):
 
     def __deepcopy__(self, memo: Any) -> TrainableMeasurement:
         return self  # it never changes, and PennyLane copies it for every shift
+
+
+def are_constant(weights: Sequence[Any]) -> bool:
+    """Whether the gates need only the weights' values, and those are no batch of shifts."""
+    return not any(needs_derivative(weight) or qp.math.ndim(weight) for weight in weights)
 
 
 def has_derivative(choices: Choices, terms: Sequence[Operator]) -> bool:
@@ -129,9 +134,11 @@ def designed(
 
     choices = choices._replace(evolution=evolution)
     if not any(map(qp.math.is_abstract, numbers)):
-        weights, ratio = checked(list(map(plain, numbers)))
-        design = TrainableMeasurement(terms, choices, max_ratio or ratio, weights)
-        report(weights)
+        points, ratios = zip(*map(checked, _points(numbers)), strict=True)
+        alone = None if points[1:] else points[0]
+        design = TrainableMeasurement(terms, choices, max_ratio or max(ratios), alone)
+        for weights in points:
+            report(weights)
         scale = 1 / _real(temperature)
     elif max_ratio is None:
         raise InputError(
@@ -143,6 +150,13 @@ def designed(
         # The weights depend on the check, so that the compiler can't drop it.
         scale = on_host(check_later, qp.math.stack(numbers, like="jax"), ()) / _real(temperature)
     return design, [_real(coefficient) * scale for coefficient in coefficients]
+
+
+def _points(numbers: Sequence[Any]) -> list[list[Any]]:
+    """The numbers' values: once, or for each point of a ``torch.vmap``."""
+    if all(known(number) is not None for number in numbers):
+        return [list(map(plain, numbers))]
+    return list(np.column_stack([plain(one).ravel() for one in qp.math.stack(numbers)]))
 
 
 def check_ratio(ratio: float, max_ratio: float | None, evolution: Evolution) -> None:
@@ -173,6 +187,6 @@ def _weighted(weights: Any, terms: Sequence[Operator]) -> Operator:
 
 def _real(number: Any) -> Any:
     """A plain float for a constant, which mixes with any library's tensors."""
-    if not qp.math.requires_grad(number):
+    if not (is_traced(number) or qp.math.requires_grad(number)):
         return float(plain(number).real)
     return qp.math.real(number) if "complex" in qp.math.get_dtype_name(number) else number

@@ -17,7 +17,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from fdml_pl.circuits.trainable.coefficients import Varies
 from fdml_pl.errors import warn
 from fdml_pl.internals.stack import MOST_ITEMS, users_scope
-from fdml_pl.internals.tensors import plain
+from fdml_pl.internals.tensors import known, plain
 from fdml_pl.operators import Array
 
 
@@ -25,7 +25,7 @@ def warn_of_lost_ones(A: Any, is_trainable: Varies) -> None:
     """Warn if A has bare terms, and the caller is differentiating A's very coefficients."""
 
     def is_known(value: Any) -> bool:
-        return is_trainable(value) and not qp.math.is_abstract(value)
+        return is_trainable(value) and known(value) is not None
 
     if not isinstance(A, qp.operation.Operator):
         return
@@ -35,7 +35,8 @@ def warn_of_lost_ones(A: Any, is_trainable: Varies) -> None:
     names, scopes = users_scope()
     for values in scopes:
         for numbers in _arrays(values, is_known, depth=2):
-            if any(_match(numbers, *suspect, "dot" in names) for suspect in suspects):
+            guesses = [numbers] + [np.exp(numbers.real.clip(max=50))] * ({"dot", "exp"} <= names)
+            if any(_match(one, *each, "dot" in names) for one in guesses for each in suspects):
                 warn(
                     "qp.dot drops a coefficient that is exactly 1, so its derivative comes out as "
                     "0. Write qp.Hamiltonian(theta, terms) instead, or start from other values."
@@ -69,7 +70,8 @@ def _match(numbers: Array, wanted: Array, is_lost: Array, calls_dot: bool) -> bo
     if not size:
         return False
     windows = [sliding_window_view(one, size) for one in (numbers, wanted, is_lost)]
-    is_equal, lost = (windows[0] == windows[1]).all(axis=1), windows[2]
+    lost = windows[2]
+    is_equal = np.isclose(windows[0], windows[1], 1e-6 * ~lost, 0).all(axis=1)
     # Ones alone are weak evidence, since other gates may start from them too.
     ones_count = len(numbers) == len(wanted) or (calls_dot and 1 < len(numbers) < len(wanted))
     return bool((is_equal & lost.any(axis=1) & (ones_count | ~lost.all(axis=1))).any())
