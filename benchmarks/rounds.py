@@ -1,34 +1,37 @@
-"""How near twelve rounds come to the true optimum, beside Adam and Newton, and how the bounds hold.
+"""How near twelve rounds come to the true optimum, beside optimizers, and how the bounds hold.
 
-``python -m benchmarks.rounds known`` or ``circuits`` or ``peers`` runs one table alone.
+``python -m benchmarks.rounds known`` or ``circuits`` or ``peers`` or ``steps`` runs one table.
 """
 
 import sys
 import warnings
 from collections import defaultdict
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
+import pennylane as qp
 
 import fdml_pl as fd
 from benchmarks.learning_problems import circuit_problems, exact_errors, known_problems
 
-DRAWS = range(101, 105)  # of the problems; the method's constants were chosen on 1 to 8
+DRAWS = range(101, 105)  # of the problems; the method's constants were chosen on 1 to 12
 VALUE_ALLOWED, MISS_ALLOWED = 0.01, 0.005
 ROUNDS = {"rounds": 12}
 #: Shots for each state in a batch, and the arguments of ``learn``.
 PEERS = {
     "Rounds": (20_000, ROUNDS),
     "Rounds, 2,000 shots": (2000, ROUNDS),
-    "Adam, by default": (1000, {}),
-    "Adam, 11 steps": (20_000, {"steps": 11}),
+    "Default steps": (1000, {}),
+    "Default steps, 11 of them": (20_000, {"steps": 11}),
+    "Adam": (1000, {"optimizer": partial(qp.AdamOptimizer, 0.05)}),
 }
 #: Newton's Hessian takes long to simulate, so it is compared on the small problems alone.
 SMALL_PEERS = {
     "Rounds, small problems": (20_000, ROUNDS),
     "Newton, 11 steps, small problems": (20_000, {"steps": 11, "optimizer": fd.NewtonOptimizer}),
+    "Newton, 20 steps, small problems": (20_000, {"steps": 20, "optimizer": fd.NewtonOptimizer}),
 }
 
 
@@ -113,9 +116,14 @@ def peers():
     heading("The known states, by each method.", "Method", "Batches", "Shots for each state")
     for name, (shots, settings) in (PEERS | SMALL_PEERS).items():
         family = known_problems if name in PEERS else small_problems
-        runs = together(outcomes(family, DRAWS[:2], 1, shots, settings))
+        runs = together(outcomes(family, DRAWS, 1, shots, settings))
         batches, spent = np.median([(run.batches, run.shots) for run in runs], axis=0)
         print(f"| {name} | {batches:.0f} | {spent:,.0f} | {summary(runs)} |", flush=True)
+
+
+def steps():
+    heading("Known states, in 200 default steps of 1,000 shots for each state.", "Problem")
+    by_problem(outcomes(known_problems, DRAWS, 2, 1000, {}))
 
 
 def main(asked=()):
@@ -124,7 +132,7 @@ def main(asked=()):
         f"On target is within {VALUE_ALLOWED} of the true optimum and {MISS_ALLOWED} of each "
         "constraint, by exact evaluation."
     )
-    for table in (known, peers, circuits):
+    for table in (known, peers, steps, circuits):
         if not asked or table.__name__ in asked:
             table()
 

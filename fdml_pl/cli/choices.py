@@ -47,16 +47,16 @@ def estimator(
     )
 
 
-def optimizer(name: str, stepsize: float | None = None, rounds: int | None = None) -> Any:
-    """A PennyLane optimizer, or Newton's, or None if rounds take the default one's place."""
-    if rounds is not None and name == "adam" and stepsize is None:
+def optimizer(name: str | None, stepsize: float | None = None, rounds: int | None = None) -> Any:
+    """A PennyLane optimizer, or Newton's, or None to leave the steps to ``learn``."""
+    if stepsize is None and (name is None or (rounds is not None and name == "adam")):
         return None
     import pennylane as qp
 
     from fdml_pl.learning import NewtonOptimizer
-    from fdml_pl.learning.learn import DEFAULT_STEPSIZE
+    from fdml_pl.learning.steps.choice import DEFAULT_STEPSIZE
 
-    kind = _chosen(name, OPTIMIZERS, "--optimizer")
+    kind = _chosen("adam" if name is None else name, OPTIMIZERS, "--optimizer")
     given = [] if stepsize is None else [positive(stepsize, "--stepsize")]
     if kind == "NewtonOptimizer":
         return NewtonOptimizer(*given)

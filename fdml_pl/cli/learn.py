@@ -32,9 +32,12 @@ Shots = Annotated[
 Steps = Annotated[int, Option(help="The optimizer's steps.")]
 Temperature = Annotated[
     float | None,
-    Option("--temperature", "-T", help="By default, anneal as far as shots and circuit allow."),
+    Option("--temperature", "-T", help="By default, cool while that improves the result."),
 ]
-Optimizer = Annotated[str, Option(help=f"{', '.join(choices.OPTIMIZERS)}.")]
+Optimizer = Annotated[
+    str | None,
+    Option(help=f"{', '.join(choices.OPTIMIZERS)}. By default, steps that find their own size."),
+]
 Accuracy = Annotated[float, Option(help="The bias allowed in each probability.")]
 Rounds = Annotated[
     int | None,
@@ -71,8 +74,10 @@ def learn(
     shots: Shots = "1000",
     steps: Steps = 200,
     temperature: Temperature = None,
-    optimizer: Optimizer = "adam",
-    stepsize: Annotated[float | None, Option(help="By default 0.05, or 1 for newton.")] = None,
+    optimizer: Optimizer = None,
+    stepsize: Annotated[
+        float | None, Option(help="By default 0.05, or 1 for newton. Alone, it chooses adam.")
+    ] = None,
     tolerance: Annotated[
         float | None, Option(help="Stop early, once every constraint is this near.")
     ] = None,
@@ -137,7 +142,7 @@ def cost(
     shots: Shots = "1000",
     steps: Steps = 200,
     temperature: Temperature = None,
-    optimizer: Optimizer = "adam",
+    optimizer: Optimizer = None,
     accuracy: Accuracy = 1e-3,
     as_json: Json = False,
     rounds: Rounds = None,

@@ -18,8 +18,10 @@ from fdml_pl.learning.objective.free_energy import FreeEnergy
 from fdml_pl.learning.readings import Trial, mean_trial
 from fdml_pl.learning.run import Iterate
 from fdml_pl.learning.schedules.adaptive_shots import AdaptiveShots, next_shots
-from fdml_pl.learning.schedules.annealing import Annealing
-from fdml_pl.learning.schedules.curves import Schedule, scheduled
+from fdml_pl.learning.schedules.annealing import TimedAnnealing
+from fdml_pl.learning.schedules.cooling import AdaptiveAnnealing
+from fdml_pl.learning.schedules.curves import Schedule
+from fdml_pl.learning.schedules.temperatures import GivenTemperatures, Temperatures
 from fdml_pl.learning.survey import Survey
 from fdml_pl.operators import Array
 from fdml_pl.operators.checks import positive, whole_number
@@ -39,7 +41,7 @@ class Ascent(ThermalMethod, Task[Iterate]):
         problem: Problem,
         estimator: Estimator,
         steps: int,
-        temperature: Schedule | None = None,
+        temperature: Schedule | type[TimedAnnealing] | None = None,
         shots: Schedule | AdaptiveShots | None = None,
         tolerance: float | None = None,
         initial: Any = None,
@@ -51,7 +53,7 @@ class Ascent(ThermalMethod, Task[Iterate]):
         self.values_fn = FreeEnergy(dual).around
         if shots is not None and estimator.shots is None:
             raise InputError("shots is given, but the estimator has shots=None. Give it a number.")
-        self._temperature, self._shots = temperature, estimator.shots if shots is None else shots
+        self._shots = estimator.shots if shots is None else shots
         self.tolerance = None if tolerance is None else positive(tolerance, "tolerance")
         size = len(dual.problem.q)
         self.start = (
@@ -62,30 +64,23 @@ class Ascent(ThermalMethod, Task[Iterate]):
         self._asked_steps = whole_number(steps, "steps", least=0)
         #: With no constraints there is nothing to learn, and the last estimate is all.
         self.steps = self._asked_steps if size else 0
-        self._annealing = Annealing(dual, self.planned_shots(self._asked_steps - 1), self.steps)
-        if temperature is not None:
-            self._scheduled_temperature(0)
+        self.temperatures = self._temperatures(temperature)
 
     def settings(self) -> dict[str, str]:
         return {
-            "temperature": described(self._temperature),
+            "temperature": self.temperatures.description,
             "shots at each step": described(self._shots),
             "initial": str(self.start.tolist()),
             "track_value": str(self.dual.track_value),
         }
 
     def prepare(self, point: Array, history: list[Iterate]) -> None:
-        step, last = len(history), history[-1] if history else None
-        if self._temperature is None:
-            previous = last.temperature if last else None
-            self.dual.temperature = self._annealing.temperature(step, point, previous)
-        else:
-            self.dual.temperature = self._scheduled_temperature(step)
+        self.dual.temperature = self.temperatures.following(history, point)
         if isinstance(self._shots, AdaptiveShots):
             is_inequality = self.dual.problem.is_inequality
             self.dual.shots = next_shots(self._shots, history, point, is_inequality)
         else:
-            self.dual.shots = self.planned_shots(step)
+            self.dual.shots = self.planned_shots(len(history))
 
     def record(self, point: Array, **common: Any) -> Iterate:
         dual = self.dual
@@ -105,13 +100,9 @@ class Ascent(ThermalMethod, Task[Iterate]):
         return self.dual.problem.project(point)
 
     def is_done(self, point: Array, history: list[Iterate]) -> bool:
-        if self.tolerance is None or not history:
+        if self.tolerance is None or not history or not self.temperatures.has_settled(history):
             return False
-        if self._temperature is None:
-            is_cold = len(history) > self._annealing.cooling_steps
-        else:
-            is_cold = history[-1].temperature == self._scheduled_temperature(self.steps - 1)
-        return is_cold and Tail(history, self.dual.problem.is_inequality).is_within(self.tolerance)
+        return Tail(history, self.dual.problem.is_inequality).is_within(self.tolerance)
 
     def state(self) -> dict[str, Any]:
         return {"variances": self.dual.traces.one_shot_variances}
@@ -121,7 +112,7 @@ class Ascent(ThermalMethod, Task[Iterate]):
 
     def result(self, point: Array, history: list[Iterate], stopped_by: str) -> list[Trial]:
         if not history:
-            return [Trial(1.0, point, self.planned_temperature(point))]
+            return [Trial(1.0, point, self.temperatures.last(point))]
         if stopped_by == "limits":  # the device can't run the last point
             point = history[-1].mu
         mu = Tail(history, self.dual.problem.is_inequality).best(point)
@@ -141,12 +132,6 @@ class Ascent(ThermalMethod, Task[Iterate]):
             return whole_number(self._shots, "shots")
         return math.ceil(positive(self._shots(max(step, 0)), f"shots at step {step}"))
 
-    def planned_temperature(self, mu: Array) -> float:
-        """The temperature at which a run of all its steps would end, near ``mu``."""
-        if self._temperature is None:
-            return self._annealing.supported(mu, self._annealing.last)
-        return self._scheduled_temperature(max(self._asked_steps - 1, 0))
-
     def last_shots(self, history: list[Iterate] | None = None) -> int | None:
         if self._shots is None:
             return None
@@ -156,7 +141,10 @@ class Ascent(ThermalMethod, Task[Iterate]):
             counts = [self.planned_shots(step) or 0 for step in range(max(self._asked_steps, 1))]
         return max(counts[-1], sum(counts) // _LAST_SHARE)
 
-    def _scheduled_temperature(self, step: int) -> float:
-        assert self._temperature is not None
-        name = f"temperature at step {step}" if callable(self._temperature) else "temperature"
-        return positive(scheduled(self._temperature, step), name)
+    def _temperatures(self, given: Any) -> Temperatures:
+        if given is not None and given is not TimedAnnealing:
+            return GivenTemperatures(given, self._asked_steps)
+        shots = self.planned_shots(self._asked_steps - 1)
+        if given is None:
+            return AdaptiveAnnealing(self.dual, shots, self.steps, self.last_shots())
+        return TimedAnnealing(self.dual, shots, self.steps)

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -14,7 +15,7 @@ from fdml_pl.errors import InputError
 from fdml_pl.estimation.dispatcher import Dispatcher
 from fdml_pl.operators.digest import digest
 
-VERSION = 2
+VERSION = 3
 _REMEDY = "It was left untouched. Give this run another path."
 #: The setting that records ``Dispatcher.for_circuit_states``.
 FOR_CIRCUIT_STATES = "protocol for circuit states"
@@ -85,6 +86,16 @@ class Checkpoint:
     def _rewrite(self) -> None:
         state = self.state | {"history": as_columns(self.history)}
         self._journal.rewrite({"problem": self._problem, "settings": self.settings, "state": state})
+
+
+def stored_settings(path: Any) -> dict[str, str]:
+    """The settings of the run in this file, or none if there is no file."""
+    path = storage.as_path(path, "checkpoint")
+    if not path.exists():
+        return {}
+    with warnings.catch_warnings(), storage.reading(path, "checkpoint"):
+        warnings.simplefilter("ignore", UserWarning)  # opening it for the run will warn
+        return dict(storage.Journal(path, "checkpoint", VERSION).read()[1]["settings"])
 
 
 def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:

@@ -19,9 +19,13 @@ from fdml_pl.operators.span import Span
 from fdml_pl.problems import Problem
 from fdml_pl.problems.problem import as_problem
 from fdml_pl.problems.sdp import reported_sign
+from fdml_pl.thermal.occupation import occupation
 
 #: How far, in T/‖Q‖, a multiplier can move before the curvature has changed altogether.
 TRUSTED_STEP = 4.0
+#: The most that one eigenvalue of A loses to the temperature, in T: the peak of x/(exp(x) + 1).
+WORST_LOSS = 0.2785
+_MOST_DIAGONALISED = 1024
 
 
 def norm_of(operator: Operator, evolution: Evolution | None = None) -> float:
@@ -64,11 +68,17 @@ class MeasuredDual:
         self.should_warn = should_warn
         self._span = Span([problem.H, *problem.Q])
         self._unused_gradient_at: tuple[bytes, float] | None = None
+        self._last_hamiltonian: tuple[bytes, Operator] | None = None
 
     @cached_property
     def sizes(self) -> Array:
         """‖Q_i‖, or a bound on it."""
         return np.array([size_of(charge) for charge in self.problem.Q])
+
+    @cached_property
+    def units(self) -> Array:
+        """The multipliers that make each μ_i Q_i as large as H."""
+        return size_of(self.problem.H) / self.sizes
 
     @cached_property
     def traces(self) -> Traces:
@@ -110,8 +120,19 @@ class MeasuredDual:
         return self._span.whole.sample_only
 
     def hamiltonian(self, mu: Array) -> Operator:
-        """A = H − μ·Q, for multipliers that are checked already."""
-        return self._span.sum([1.0, *(-mu).tolist()])
+        """A = H − μ·Q, for multipliers that are checked already. A step diagonalises it once."""
+        if self._last_hamiltonian is None or self._last_hamiltonian[0] != mu.tobytes():
+            self._last_hamiltonian = mu.tobytes(), self._span.sum([1.0, *(-mu).tolist()])
+        return self._last_hamiltonian[1]
+
+    def thermal_loss(self, mu: Array, temperature: float) -> float | None:
+        """Tr[A M] less the least possible, or None if A's eigenvalues are not to be had."""
+        if self.has_circuit_states:
+            return None
+        if self.problem.dim > _MOST_DIAGONALISED and self._span.restriction is None:
+            return None
+        sizes = np.abs(self.hamiltonian(mu).support()[0])
+        return float(sizes @ occupation(sizes, temperature))
 
     def plan(self, mu: Array, temperature: float | None = None) -> PlannedMeasurement:
         """The thermal measurement that ``mu`` stands for, by default at the present temperature."""

@@ -11,7 +11,6 @@ from fdml_pl.backends.cost import Cost
 from fdml_pl.errors import InputError
 from fdml_pl.estimation.estimator import Estimator, dispatcher_of
 from fdml_pl.learning.ascent import Ascent
-from fdml_pl.learning.dual import size_of
 from fdml_pl.learning.loop import is_second_order
 from fdml_pl.learning.objective.free_energy import FreeEnergy
 from fdml_pl.learning.rounds import Rounds
@@ -72,9 +71,8 @@ def learning_cost(
         return _total(search.costs(point))
     task = Ascent(problem, estimator, steps, temperature, shots, track_value=track_value)
     dual, backend = task.dual, task.dual.dispatcher.backend
-    guess = size_of(dual.problem.H) / dual.sizes
-    point = guess if mu is None else real_vector(mu, "mu", len(guess))
-    dual.temperature, dual.should_warn = task.planned_temperature(point), True
+    point = dual.units if mu is None else real_vector(mu, "mu", len(dual.units))
+    dual.temperature, dual.should_warn = task.temperatures.last(point), True
     plan = dual.plan(point)
     # A generator of its own, so that asking leaves the estimator's run as it would have been.
     rng = np.random.default_rng(0) if optimizer is not None and is_second_order(optimizer) else None

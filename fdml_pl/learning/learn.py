@@ -4,8 +4,6 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import pennylane as qp
-
 from fdml_pl.backends.backend import Backend
 from fdml_pl.estimation.estimator import Estimator, dispatcher_of
 from fdml_pl.learning.ascent import Ascent
@@ -16,10 +14,10 @@ from fdml_pl.learning.rounds import Rounds
 from fdml_pl.learning.run import Iterate, Run
 from fdml_pl.learning.schedules.adaptive_shots import AdaptiveShots
 from fdml_pl.learning.schedules.curves import Schedule
+from fdml_pl.learning.steps.choice import chosen
 from fdml_pl.learning.verdict.conclusion import conclude
 from fdml_pl.problems import Problem
 
-DEFAULT_STEPSIZE = 0.05
 _MOST_RESERVED = 1 / 6  # of the budget, for the last estimate
 
 
@@ -49,9 +47,10 @@ def learn(
     Args:
         problem: any problem with two outcomes, or an SDP with a bound.
         estimator: the device, and how to measure on it.
-        temperature: T, or a function of the step. None anneals as far as the shots and the
-            circuit allow. With ``rounds``, a number is the coldest T to use.
-        optimizer: any that takes ``grad_fn``, or SPSA; by default ``qp.AdamOptimizer(0.05)``.
+        temperature: T, or a function of the step. None cools while T is what limits the result,
+            as far as the circuit allows. With ``rounds``, a number is the coldest T to use.
+        optimizer: any that takes ``grad_fn``, or SPSA. None takes gradient steps that find their
+            own lengths or, given a ``stepsize``, those of Adam.
         steps: the most steps to take.
         checkpoint: a file that is written after each step. The same call resumes from it.
         callback: called with each step's ``Iterate``. Returning True stops the run.
@@ -82,10 +81,10 @@ def learn(
     method: ThermalMethod
     loop: Loop[Iterate]
     if rounds is None:
+        temperature, optimizer = chosen(temperature, optimizer, stepsize, checkpoint)
         method = task = Ascent(
             problem, estimator, steps, temperature, shots, tolerance, initial, track_value
         )
-        optimizer = qp.AdamOptimizer(DEFAULT_STEPSIZE) if optimizer is None else optimizer
         loop = OptimizerLoop(task, task.dual.dispatcher, optimizer, stepsize, checkpoint)
     else:
         refuse_with_rounds(

@@ -5,6 +5,7 @@ import pytest
 
 import fdml_pl as fd
 from fdml_pl.cli.choices import OPTIMIZERS
+from fdml_pl.learning.steps.scale_free import ScaleFreeSteps
 
 QUICK = "asymmetric.toml --device fdml.spectral -T 0.2"
 
@@ -38,24 +39,42 @@ def test_an_unconverged_run_says_so(fdml, optimizer):
 
 
 def test_a_spent_budget_gives_the_best_so_far(fdml):
-    data = fdml(f"learn {QUICK} --budget 1e4 --seed 0 --json", 3).data
-    assert data["stopped_by"] == "budget" and data["steps"] > 0 and data["shots"] <= 10_000
+    data = fdml(f"learn {QUICK} --budget 3e3 --seed 0 --json", 3).data
+    assert data["stopped_by"] == "budget" and data["steps"] > 0 and data["shots"] <= 3000
 
 
 def test_ctrl_c_ends_cleanly_and_the_same_command_resumes(fdml, monkeypatch):
     command = f"learn {QUICK} --steps 100 --seed 0 --json"
-    unbroken, step, calls = fdml(command).data, qp.AdamOptimizer.step, []
+    unbroken, step, calls = fdml(command).data, ScaleFreeSteps.step, []
 
-    def interrupted(*arguments, **options):
+    def interrupted(*arguments, grad_fn):
         calls.append(None)
         if len(calls) == 90:
             raise KeyboardInterrupt
-        return step(*arguments, **options)
+        return step(*arguments, grad_fn)
 
-    monkeypatch.setattr(qp.AdamOptimizer, "step", interrupted)
+    monkeypatch.setattr(ScaleFreeSteps, "step", interrupted)
     assert "resumes from state.json" in fdml(f"{command} --checkpoint state.json", 130).stderr
     assert fdml(f"{command} --checkpoint state.json").data == unbroken
     assert len(calls) == 101
+
+
+@pytest.mark.parametrize(
+    ("options", "optimizer"),
+    [
+        ("", None),
+        ("--optimizer adam", qp.AdamOptimizer(0.05)),
+        ("--stepsize 0.2", qp.AdamOptimizer(0.2)),
+    ],
+)
+def test_adam_takes_the_steps_only_if_it_or_a_step_size_is_asked_for(
+    fdml, monkeypatch, options, optimizer
+):
+    given, learn = [], fd.learn
+    monkeypatch.setattr("fdml_pl.learning.learn", lambda *a, **k: given.append(a[3]) or learn(*a))
+    fdml(f"learn {QUICK} --seed 0 {options}")
+    assert type(given[0]) is type(optimizer)
+    assert optimizer is None or given[0].stepsize == optimizer.stepsize
 
 
 def test_the_cost_is_what_the_run_then_spends(fdml):

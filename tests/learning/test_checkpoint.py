@@ -112,7 +112,7 @@ def test_the_budget_covers_the_run_across_resumes(tmp_path):
         ({"problem": small_test(0.21)}, "another problem"),
         ({"problem": fd.asymmetric_test([1, 0], [0.6, -0.8j], 0.2)}, "another problem"),
         ({"temperature": 0.2}, "temperature was 0.1, not 0.2"),
-        ({"optimizer": qp.AdamOptimizer(0.1)}, "optimizer was AdamOptimizer"),
+        ({"optimizer": qp.AdamOptimizer(0.1)}, "optimizer was ScaleFreeSteps"),
         ({"estimator": fast(shots=10)}, "shots was 1000, not 10"),
         ({"estimator": fast(seed=1)}, "seed was 0, not 1"),
     ],
@@ -226,7 +226,7 @@ def test_a_version_2_checkpoint_goes_on_from_its_journal(tmp_path):
     path, seen = shutil.copy(SAMPLE.with_name("checkpoint-v2.json"), tmp_path), []
     run = six_steps(path, callback=seen.append)
     assert [step.step for step in seen] == [3, 4, 5]
-    assert run.mu == pytest.approx(six_steps(None).mu)
+    assert run.mu == pytest.approx(six_steps(None, optimizer=qp.AdamOptimizer(0.05)).mu)
 
 
 def choosing(protocol):

@@ -6,6 +6,7 @@ from fdml_pl.backends.circuit import Circuit
 from fdml_pl.errors import InputError
 from fdml_pl.learning.dual import MeasuredDual, norm_of
 from fdml_pl.learning.readings import Trial
+from fdml_pl.learning.schedules.cooling import effort
 from fdml_pl.operators import Array
 
 _WARMEST, _RUNG = 2.0, 2**0.5  # the ladder of ratios ‖A‖/T
@@ -115,10 +116,8 @@ class TrialTemperatures:
 
     def _effort(self, circuits: list[Circuit]) -> list[float]:
         """A round's circuits, its time on a simulator, and its depth where that brings noise."""
-        backend = self._dual.dispatcher.backend
-        gates = backend.cost(circuits).two_qubit_gates if backend.is_noisy else 0
-        seconds = backend.simulation_seconds(circuits)
-        return [self.trials * len(circuits), self.trials * seconds, gates]
+        count, seconds, gates = effort(self._dual.dispatcher.backend, circuits)
+        return [self.trials * count, self.trials * seconds, gates]
 
     def _circuits(self, ratio: float) -> list[Circuit]:
         dual = self._dual

@@ -13,6 +13,7 @@ from fdml_pl.learning.checkpoint import as_first_released
 from fdml_pl.learning.learn import learn
 from fdml_pl.learning.run import Run
 from fdml_pl.learning.schedules.adaptive_shots import AdaptiveShots
+from fdml_pl.learning.steps.choice import as_released
 from fdml_pl.problems import Problem
 from fdml_pl.problems.sdp import reported_sign
 from fdml_pl.solver import solve
@@ -54,8 +55,13 @@ _REPORTED = (AccuracyWarning, UserWarning)
 _ONE_AT_A_TIME = threading.Lock()
 
 
-def run_cell(problem: Problem, settings: dict[str, Any]) -> dict[str, Any]:
+def run_cell(
+    problem: Problem, settings: dict[str, Any], has_old_defaults: bool = False
+) -> dict[str, Any]:
     """The results for a row. The run's warnings become its message."""
+    if has_old_defaults and "rounds" not in settings:
+        temperature, optimizer = as_released(settings["temperature"], settings["optimizer"])
+        settings = settings | {"temperature": temperature, "optimizer": optimizer}
     with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         run = _learn(problem, copy.deepcopy(settings))

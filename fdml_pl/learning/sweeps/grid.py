@@ -41,6 +41,13 @@ class Cell:
     settings: dict[str, Any]
     labels: dict[str, Any]
 
+    @property
+    def has_default_steps(self) -> bool:
+        """Whether it leaves the temperature, or the optimizer and its step size, to ``learn``."""
+        given = {name for name, value in self.settings.items() if value is not None}
+        is_whole = "temperature" in given and given & {"optimizer", "stepsize"}
+        return "rounds" not in given and not is_whole
+
     def identity(self) -> Iterator[Any]:
         """What tells this run from another, whatever its labels are."""
         for name, value in self.settings.items():

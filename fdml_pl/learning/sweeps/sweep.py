@@ -21,7 +21,7 @@ from fdml_pl.operators.digest import digest
 from fdml_pl.problems.problem import Problem, as_problem
 from fdml_pl.progress import progress
 
-VERSION = 2
+VERSION = 3
 _KIND = "sweep cell"
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 _NEGATIVE = re.compile(r"-[0-9]*\.?[0-9]+(e[+-]?[0-9]+)?", re.IGNORECASE)
@@ -100,6 +100,7 @@ def sweep(problem: Problem, grid: Any, executor: Any = None, directory: Any = No
     subject = digest(problem_identity(problem))
     results: dict[int, Row] = {}
     paths: dict[int, Path] = {}
+    old_cells: list[Cell] = []
 
     def record(index: int, work: Callable[[], Row | None]) -> None:
         try:
@@ -111,14 +112,24 @@ def sweep(problem: Problem, grid: Any, executor: Any = None, directory: Any = No
 
     def look_up(index: int, folder: Path) -> Row | None:
         paths[index] = folder / f"{digest([subject, *planned[index].identity()])[:24]}.json"
-        return _stored(paths[index], problem, planned[index])
+        stored, has_old_defaults = _stored(paths[index], problem, planned[index])
+        if has_old_defaults and planned[index].has_default_steps:
+            old_cells.append(planned[index])
+        return stored
 
     if folder is not None:
         _check_writable(folder)
         for index in range(len(planned)):
             record(index, partial(look_up, index, folder))
+    if old_cells and len(results) < len(planned):
+        warn(
+            f"{folder} holds cells that an earlier release ran with Adam or a timed cooling as its "
+            "defaults. The sweep keeps to those, so that its rows compare. For today's defaults, "
+            "give another directory.",
+            UserWarning,
+        )
     work = {
-        index: partial(run_cell, problem, cell.settings)
+        index: partial(run_cell, problem, cell.settings, has_old_defaults=bool(old_cells))
         for index, cell in enumerate(planned)
         if index not in results
     }
@@ -126,7 +137,8 @@ def sweep(problem: Problem, grid: Any, executor: Any = None, directory: Any = No
         for index, result in finished:
             record(index, result)
             if index in paths and results[index]["status"] == "ok":
-                content = {"labels": planned[index].labels, "results": results[index]}
+                content: Row = {"labels": planned[index].labels, "results": results[index]}
+                content["has_old_defaults"] = bool(old_cells)
                 storage.write(paths[index], _KIND, VERSION, content)
             advance()
 
@@ -150,17 +162,20 @@ def _check_writable(folder: Path) -> None:
         raise InputError(f"directory: {folder} can't be made: {error.strerror}.") from error
 
 
-def _stored(path: Path, problem: Problem, cell: Cell) -> Row | None:
+def _stored(path: Path, problem: Problem, cell: Cell) -> tuple[Row | None, bool]:
+    """The cell's results, and whether they come from the defaults of versions 1 and 2."""
     if not path.exists():
-        return None
+        return None, False
     try:
         version, content = storage.read(path, _KIND, VERSION)
     except InputError as error:
         aside = path.replace(path.with_suffix(".unreadable"))
         warn(f"{error} It is kept as {aside.name}, and its cell is run again.", UserWarning)
-        return None
+        return None, False
     results = content["results"]
-    return from_version_1(problem, cell.settings, results) if version == 1 else results
+    if version == 1:
+        results = from_version_1(problem, cell.settings, results)
+    return results, content.get("has_old_defaults", True)
 
 
 def _row(cell: Cell, results: Row) -> Row:

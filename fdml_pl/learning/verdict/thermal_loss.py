@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from fdml_pl.learning.dual import MeasuredDual
+from fdml_pl.learning.dual import WORST_LOSS, MeasuredDual
 from fdml_pl.learning.readings import Readings, lagrangian
 from fdml_pl.operators import Array
 from fdml_pl.thermal.occupation import occupation
 
-_WORST_ENERGY, _WORST_LOSS = 1.2785, 0.2785  # the peak of x/(exp(x) + 1)
+_WORST_ENERGY = 1.2785  # in T, where an eigenvalue loses most
 _SURE = 4.0  # standard errors
-_MOST_DIAGONALISED = 1024
 
 
 def thermal_loss_bounds(dual: MeasuredDual, readings: Readings) -> Array:
@@ -30,13 +29,10 @@ def thermal_loss_bounds(dual: MeasuredDual, readings: Readings) -> Array:
     largest = np.maximum(sums / most / temperatures, _WORST_ENERGY)
     others = np.minimum(ranks.sum(axis=0), problem.dim) - is_seen.sum(axis=0)
     seen = (is_seen * largest * occupation(largest, 1.0)).sum(axis=0)
-    return temperatures * (seen + _WORST_LOSS * others)
+    return temperatures * (seen + WORST_LOSS * others)
 
 
 def thermal_losses(dual: MeasuredDual, readings: Readings) -> Array:
     """Each trial's loss, computed from A's eigenvalues, or a bound if those are out of reach."""
-    if dual.problem.dim > _MOST_DIAGONALISED:
-        return thermal_loss_bounds(dual, readings)
-    sizes = [np.abs(dual.hamiltonian(mu).support()[0]) for mu in readings.mu]
-    pairs = zip(sizes, readings.temperatures, strict=True)
-    return np.array([size @ occupation(size, temperature) for size, temperature in pairs])
+    losses = list(map(dual.thermal_loss, readings.mu, readings.temperatures))
+    return thermal_loss_bounds(dual, readings) if None in losses else np.array(losses)
