@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from fdml_pl.errors import InputError, warn
+from fdml_pl.internals.plugins import imported_circuit
 from fdml_pl.memory import require_dense
 from fdml_pl.operators import Array, CircuitState
 from fdml_pl.operators.base import WireLabels, significant
@@ -23,7 +24,6 @@ from fdml_pl.operators.circuits.qiskit_circuit import (
     warn_if_misconverted,
 )
 from fdml_pl.operators.circuits.recording import Recording
-from fdml_pl.operators.circuits.signatures import imported_circuit
 from fdml_pl.operators.wired import is_wired, wire_order
 
 _TYPING_ERROR = 1e-3

@@ -17,6 +17,7 @@ from fdml_pl.backends.profiles.profile import Limits, Profile, strictest
 from fdml_pl.backends.runners.retry import with_retries
 from fdml_pl.backends.runners.service import ServiceRunner, causes, ended, missing
 from fdml_pl.errors import InputError, PastLimitsError, require, warn
+from fdml_pl.internals.plugins import braket_arguments, braket_connection
 
 _PROGRAMS, _PROGRAM_SETS = "braket.ir.openqasm.program", "braket.ir.openqasm.program_set"
 _PASSING = {"ThrottlingException", "InternalServiceException", "SlowDown", "RequestTimeout"}
@@ -46,9 +47,8 @@ class BraketRunner(ServiceRunner):
     def __init__(self, profile: Profile, device: Any = None) -> None:
         super().__init__(profile, device)
         self._connection: _Connection | None = None
-        arguments, stated = profile.arguments, dict(profile.stated_limits)
-        if device is not None:  # the plugin keeps these nowhere public
-            arguments = {"verbatim": device._verbatim, "max_parallel": device._max_parallel}
+        arguments = profile.arguments if device is None else braket_arguments(device)
+        stated = dict(profile.stated_limits)
         if arguments.get("verbatim"):
             raise InputError(
                 "device: verbatim=True needs the machine's native gates on its physical qubits, "
@@ -65,7 +65,7 @@ class BraketRunner(ServiceRunner):
         least = _LEAST_DEBIASED_SHOTS if _debiases(arguments) else 1
         self._restrict(replace(limits, **{"batch": 1, **sets}), least)
         if device is not None:
-            self._connect(_Connection(device._device, device._s3_folder, device._run_kwargs))
+            self._connect(_Connection(*braket_connection(device)))
 
     def open(self, width: int) -> Any:
         arguments = self.profile.arguments

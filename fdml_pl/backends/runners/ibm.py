@@ -23,6 +23,7 @@ from fdml_pl.backends.runners.qiskit.session import Sessions
 from fdml_pl.backends.runners.retry import with_retries
 from fdml_pl.backends.runners.service import ServiceRunner, causes, ended, missing, pooled
 from fdml_pl.errors import InputError, JobError, require
+from fdml_pl.internals.plugins import qiskit_options
 from fdml_pl.text import suggestion
 
 _NOT_FOUND, _TOO_MANY_REQUESTS, _NO_ANSWER = 404, 429, -1
@@ -243,8 +244,8 @@ class IBMRunner(ServiceRunner):
         device = self.device()
         if isinstance(device, QiskitDevice) and not self.owns_device:
             return device.run_args, device.transpile_args
-        if not self.owns_device:  # the plugin keeps the user's options nowhere public
-            return device._kwargs, device._transpile_args
+        if not self.owns_device:
+            return qiskit_options(device)
         taken = ("backend", "account", *_OF_THE_MACHINE)
         given = {key: value for key, value in self.profile.arguments.items() if key not in taken}
         return split_options({**given, **given.pop("options", {})})

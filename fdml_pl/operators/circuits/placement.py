@@ -6,12 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 from fdml_pl.errors import InputError, warn
+from fdml_pl.internals.plugins import imported_circuit
 from fdml_pl.operators.base import Operator, WireLabels
 from fdml_pl.operators.circuits.qasm import is_qasm
 from fdml_pl.operators.circuits.qiskit_circuit import is_qiskit_circuit
 from fdml_pl.operators.circuits.reading import UnsizedCircuit, is_circuit, read
 from fdml_pl.operators.circuits.recording import Recording, standard_order
-from fdml_pl.operators.circuits.signatures import imported_circuit
 from fdml_pl.operators.circuits.state import CircuitState
 from fdml_pl.operators.labels import widened
 from fdml_pl.operators.sums import WeightedSum

@@ -115,7 +115,7 @@ class _Translation:
     def _other(self, operation: Any, wires: list[int], bits: list[int]) -> Iterator[Any]:
         import pennylane as qp
         from qiskit import QiskitError
-        from qiskit.quantum_info import Kraus, Operator
+        from qiskit.quantum_info import Operator
 
         backwards = wires[::-1]  # in Qiskit's matrices, the first qubit is the lowest bit
         if operation.name in ("measure", "reset"):
@@ -124,8 +124,6 @@ class _Translation:
             yield from outcome.measurements
         elif operation.name == "kraus":
             yield qp.QubitChannel([np.array(one) for one in operation.params], backwards)
-        elif operation.name == "quantum_channel":  # an error of Aer's
-            yield qp.QubitChannel(Kraus(operation._quantum_error).data, backwards)
         elif operation.name != "unitary" and getattr(operation, "definition", None) is not None:
             yield from self.block(operation.definition, wires, bits)
         else:

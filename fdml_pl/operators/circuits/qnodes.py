@@ -1,55 +1,19 @@
 """The state that a QNode would return, found without running it."""
 
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 from fdml_pl.errors import InputError, warn
 from fdml_pl.operators.circuits.recording import Recording, from_tape, standard_order
 
-_INTERCEPTING = threading.RLock()
 
-
-class QNodeCall(NamedTuple):
-    """A QNode, with the arguments that it is to run with."""
-
-    qnode: Any
-    args: tuple[Any, ...]
-    kwargs: dict[str, Any]
-
-
-@contextmanager
-def intercepted_qnodes() -> Iterator[list[QNodeCall]]:
-    """Make this thread's QNode calls add themselves to a list and return None, and not run.
-
-    PennyLane has no hook for this, and a QNode that ran might take hours or cost money.
-    """
+def from_qnode(call: Any, name: str) -> Recording:
+    """A ``partial`` of a QNode, after its transforms and its device's, on the device's wires."""
     import pennylane as qp
 
-    calls: list[QNodeCall] = []
-    thread = threading.get_ident()
-
-    def note(qnode: Any, /, *args: Any, **kwargs: Any) -> Any:
-        if threading.get_ident() != thread:
-            return run(qnode, *args, **kwargs)
-        return calls.append(QNodeCall(qnode, args, kwargs))
-
-    with _INTERCEPTING:
-        run, qp.QNode.__call__ = qp.QNode.__call__, note
-        try:
-            yield calls
-        finally:
-            qp.QNode.__call__ = run
-
-
-def from_qnode(call: QNodeCall, name: str) -> Recording:
-    """The circuit after the transforms of the QNode and of its device, on the device's wires."""
-    import pennylane as qp
-
-    qnode, device = call.qnode, call.qnode.device
-    tape = qp.workflow.construct_tape(qnode, level="top")(*call.args, **call.kwargs)
+    qnode, device = call.func, call.func.device
+    tape = qp.workflow.construct_tape(qnode, level="top")(*call.args, **call.keywords)
     written = from_tape(tape, name)
     pipeline = qnode.compile_pipeline
     tape, is_final = _transformed(_asking_for_state(written, device), pipeline, name)
@@ -127,8 +91,7 @@ def _order_of_use(tape: Any, recording: Recording, device: Any) -> tuple[Any, ..
 
 def _warn_of_noise(device: Any, name: str) -> None:
     """Qiskit's devices keep their noise outside the circuit, where it can't be read."""
-    plugin = vars(getattr(device, "target_device", device))
-    backend = plugin.get("_backend")
+    backend = getattr(device, "backend", None)
     options = getattr(backend, "options", None)
     is_fake = type(backend).__name__.startswith("Fake")
     if is_fake or getattr(options, "noise_model", None) is not None:

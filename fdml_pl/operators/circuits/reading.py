@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from fdml_pl.errors import InputError
+from fdml_pl.internals.circuits import intercepted_qnodes
+from fdml_pl.internals.plugins import imported_circuit
 from fdml_pl.operators.circuits.qasm import from_qasm, is_qasm
 from fdml_pl.operators.circuits.qiskit_circuit import (
     from_qiskit,
@@ -17,9 +19,9 @@ from fdml_pl.operators.circuits.qiskit_circuit import (
     translated,
     warn_if_misconverted,
 )
-from fdml_pl.operators.circuits.qnodes import QNodeCall, from_qnode, intercepted_qnodes
+from fdml_pl.operators.circuits.qnodes import from_qnode
 from fdml_pl.operators.circuits.recording import Recording, from_tape, without_readout
-from fdml_pl.operators.circuits.signatures import Signature, imported_circuit, unbound, unwrapped
+from fdml_pl.operators.circuits.signatures import Signature, flattened, unbound
 
 _MOST_TRIED_WIRES = 20  # a function may allocate 2ⁿ numbers before it fails
 _GIVE_THE_SIZE = "Give its size, as in CircuitState(circuit, qubits=3, hidden=0)."
@@ -126,8 +128,8 @@ def read(circuit: Any, name: str, is_sized: bool = False) -> Recording | Unsized
             if not source.parameters:
                 return _converted_again(circuit, source, name)
             warn_if_misconverted(source, name)
-        signature, call = Signature(circuit, name), QNodeCall(*unwrapped(circuit))
-        if isinstance(call.qnode, qp.QNode):
+        signature, call = Signature(circuit, name), flattened(circuit)
+        if isinstance(call.func, qp.QNode):
             if signature.required:
                 raise unbound(name, signature.required)
             return from_qnode(call, name)

@@ -7,18 +7,18 @@ from functools import partial
 from typing import Any
 
 from fdml_pl.errors import InputError
+from fdml_pl.internals.plugins import imported_circuit
 
 _Parameter = inspect.Parameter
 _VARIABLE = (_Parameter.VAR_POSITIONAL, _Parameter.VAR_KEYWORD)
 _POSITIONAL = (_Parameter.POSITIONAL_ONLY, _Parameter.POSITIONAL_OR_KEYWORD)
 
 
-def unwrapped(function: Any) -> tuple[Any, tuple[Any, ...], dict[str, Any]]:
-    """What is inside any ``functools.partial``, and the arguments that are bound to it."""
+def flattened(function: Any) -> partial[Any]:
+    """The function as one ``functools.partial``, however many it was wrapped in."""
     if not isinstance(function, partial):
-        return function, (), {}
-    inner, args, kwargs = unwrapped(function.func)
-    return inner, (*args, *function.args), kwargs | function.keywords
+        return partial(function)
+    return partial(flattened(function.func), *function.args, **function.keywords)
 
 
 def unbound(name: str, missing: list[str]) -> InputError:
@@ -86,14 +86,6 @@ class Signature:
 
     def _by_keyword(self, wires: list[Any]) -> Any:
         return self._function(wires=wires)
-
-
-def imported_circuit(function: Any) -> Any:
-    """The Qiskit circuit behind a function from ``qp.from_qiskit`` or ``qp.from_qasm``."""
-    inner = unwrapped(function)[0]
-    if inspect.isfunction(inner) and inner.__module__ == "pennylane_qiskit.converter":
-        return inspect.getclosurevars(inspect.unwrap(inner)).nonlocals.get("quantum_circuit")
-    return None
 
 
 def _are_numbers(default: Any) -> bool:

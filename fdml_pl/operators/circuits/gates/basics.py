@@ -1,12 +1,13 @@
 """An operation's copies and its arrays."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 from scipy.sparse import issparse
 
 from fdml_pl.errors import InputError
+from fdml_pl.internals.circuits import with_arrays
 from fdml_pl.memory import require_dense
 from fdml_pl.operators.base import Array
 from fdml_pl.operators.checks import constant
@@ -27,7 +28,7 @@ def frozen(gate: Any, name: str, in_qnode: bool) -> Any:
         return np.array(array) if isinstance(array, np.ndarray) else array.copy()
 
     what = f"a gate's parameter in {name}"
-    return _with_arrays(gate, copy)
+    return with_arrays(gate, copy)
 
 
 def in_double_precision(gate: Any) -> Any:
@@ -41,30 +42,7 @@ def in_double_precision(gate: Any) -> Any:
         return array.astype(np.result_type(array, float), copy=False) if is_inexact else array
 
     is_plain = all(isinstance(value, int | float) for value in gate.data)
-    return gate if is_plain else _with_arrays(gate, convert)
-
-
-def _with_arrays(gate: Any, change: Callable[[Any], Any]) -> Any:
-    """A copy with every array changed, down to those of the operators that a template holds.
-
-    ``deepcopy`` shares an operator's parameters, and ``bind_new_parameters`` misses nested ones.
-    """
-    import pennylane as qp
-
-    def rebuilt(value: Any) -> Any:
-        if value is None or isinstance(value, str | int | float):
-            return value
-        if type(value) in (list, tuple):
-            return type(value)(map(rebuilt, value))
-        if type(value) in (dict, qp.pauli.PauliSentence):
-            return type(value)({key: rebuilt(item) for key, item in value.items()})
-        if isinstance(value, qp.operation.Operator):
-            twin = object.__new__(type(value))
-            vars(twin).update(rebuilt(vars(value)))
-            return twin
-        return change(value) if hasattr(value, "ndim") else value
-
-    return rebuilt(gate)
+    return gate if is_plain else with_arrays(gate, convert)
 
 
 def require_qubit_gate(gate: Any) -> None:
