@@ -9,6 +9,7 @@ import numpy as np
 
 from fdml_pl.circuits import planning
 from fdml_pl.circuits.choices import DEFAULT_ACCURACY, checked_choices
+from fdml_pl.circuits.confined_povm import ConfinedPovm, povm_circuit
 from fdml_pl.circuits.mixture import Mixture
 from fdml_pl.circuits.povm import Povm
 from fdml_pl.circuits.protocols import Qubitization
@@ -141,10 +142,12 @@ def _is_operator(item: Any) -> bool:
     return not isinstance(item, numbers.Number)
 
 
-def _on_controls(effects: dict[str, Any], control: Wires, data: Wires) -> tuple[Povm, list[Any]]:
+def _on_controls(
+    effects: dict[str, Any], control: Wires, data: Wires
+) -> tuple[Povm | ConfinedPovm, list[Any]]:
     first = next(iter(effects.values()))
     data = placed(first, "measurement[0]", tuple(data))[1]
-    povm = Povm(as_operators(effects, data)[0], on_controls=True)
+    povm = povm_circuit(as_operators(effects, data)[0], on_controls=True)
     if len(control) != povm.control_qubits:
         raise InputError(
             f"control_wires has {len(control)} wire(s), but the numbers of {len(effects)} outcomes "

@@ -18,8 +18,6 @@ from fdml_pl.errors import InputError
 from fdml_pl.memory import require_dense
 from fdml_pl.operators import Array, Operator, qubits_for
 
-#: Eigenvalues up to this count as 0, unless shots would hide more.
-NEGLIGIBLE = 1e-10
 _TYPING_ERROR = 1e-6
 _ROUND_OFF = 1e-11
 
@@ -30,16 +28,15 @@ class Povm(Readout, Scheme):
     Each outcome takes as many basis states as its rank. With ``on_controls``, the control wires
     end up holding the outcome's number in binary. Otherwise the data wires are read too, and
     ``scores`` has a row for each outcome that says which readings stand for it.
+    Eigenvalues up to ``negligible`` count as 0.
     """
 
     protocol = Dilation()
     has_closed_form = True
 
-    def __init__(
-        self, effects: Sequence[Operator], on_controls: bool, negligible: float = NEGLIGIBLE
-    ) -> None:
-        self._factors, self.bias = _factors(effects, negligible)
-        self.data_qubits = qubits = effects[0].qubits
+    def __init__(self, matrices: Array, on_controls: bool, negligible: float) -> None:
+        self._factors, self.bias = factorised(matrices, negligible)
+        self.data_qubits = qubits = qubits_for(len(matrices[0]))
         ranks = [len(factor) for factor in self._factors]
         bits, within = qubits_for(len(ranks)), (max(ranks) - 1).bit_length()
         fewest = max(qubits_for(sum(ranks)), qubits)
@@ -58,7 +55,7 @@ class Povm(Readout, Scheme):
         readings = self._owners[:: len(self._owners) >> len(self.outputs)]
         self.scores = (readings == np.arange(len(ranks))[:, None]).astype(float)
         # What the gates do to levels that only pad the dimension is left open.
-        self.lumps_outcomes = not on_controls or effects[0].dim < 2**qubits
+        self.lumps_outcomes = not on_controls or len(matrices[0]) < 2**qubits
 
     def series(self) -> tuple[Sequence[tuple[float, Readout]], float]:
         return ((1.0, self),), self.bias
@@ -94,27 +91,33 @@ class Povm(Readout, Scheme):
         yield from (self.control_qubits, *self._factors)
 
 
-def _factors(effects: Sequence[Operator], negligible: float) -> tuple[list[Array], float]:
-    """Matrices F_i of full row rank with Σ F_i† F_i = I, and how far they are from the effects."""
+def checked_outcomes(effects: Sequence[Operator]) -> Array:
+    """The stack of the operators' matrices, if they are a POVM."""
     if any(effect.sample_only for effect in effects):
         raise InputError("measurement holds a circuit state. Give its matrix: state.simulated().")
-    require_dense(effects[0].dim, 4 * len(effects), "measurement")
-    matrices, factors = [effect.matrix() for effect in effects], []
-    for index, matrix in enumerate(matrices):
-        values, vectors = np.linalg.eigh(matrix)
-        if values[0] < -_TYPING_ERROR:
+    require_dense(effects[0].dim, 6 * len(effects), "measurement")
+    matrices = np.array([effect.matrix() for effect in effects])
+    for index, least in enumerate(np.linalg.eigvalsh(matrices)[:, 0]):
+        if least < -_TYPING_ERROR:
             raise InputError(
-                f"measurement[{index}] has the eigenvalue {values[0]:.3g}, but every outcome of a "
+                f"measurement[{index}] has the eigenvalue {least:.3g}, but every outcome of a "
                 "POVM is positive semidefinite."
             )
-        kept = values > negligible
-        factors.append(np.sqrt(values[kept])[:, None] * vectors[:, kept].conj().T)
     shortfall = np.linalg.norm(sum(matrices) - np.eye(effects[0].dim), 2)
     if shortfall > len(effects) * _TYPING_ERROR:
         raise InputError(
             f"measurement's outcomes must sum to the identity, but miss it by {shortfall:.3g}. "
             "If one outcome is left out, add I less the others' sum."
         )
+    return matrices
+
+
+def factorised(matrices: Array, negligible: float) -> tuple[list[Array], float]:
+    """Matrices F_i of full row rank with Σ F_i† F_i = I, and how far they are from the outcomes."""
+    factors = []
+    for values, vectors in map(np.linalg.eigh, matrices):
+        kept = values > negligible
+        factors.append(np.sqrt(values[kept])[:, None] * vectors[:, kept].conj().T)
     isometry = scipy.linalg.polar(np.vstack(factors))[0]
     factors = np.split(isometry, np.cumsum([len(factor) for factor in factors])[:-1])
     errors = [np.linalg.norm(F.conj().T @ F - M, 2) for F, M in zip(factors, matrices, strict=True)]

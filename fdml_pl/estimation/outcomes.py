@@ -1,21 +1,33 @@
-"""The probability of every outcome of a known POVM."""
+"""The circuit of a known measurement, and the probability of every outcome of a POVM."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from fdml_pl.backends.circuit import Circuit, Scores
-from fdml_pl.circuits.povm import NEGLIGIBLE, Povm
+from fdml_pl.circuits.confined_povm import povm_circuit
+from fdml_pl.circuits.protocols.base import NEGLIGIBLE
+from fdml_pl.circuits.protocols.dilation import dilate
 from fdml_pl.estimation.dispatcher import Dispatcher, PlannedMeasurement
 from fdml_pl.operators import Array, Operator
 
 _HIDDEN_BY_SHOTS = 1e-3  # of the accuracy
 
 
+def plan_known(dispatcher: Dispatcher, M: Operator) -> PlannedMeasurement:
+    """The exact circuit for any 0 ≤ M ≤ I."""
+    negligible = _negligible(dispatcher)
+    return PlannedMeasurement(dispatcher.protocol.known(M, negligible) or dilate(M, negligible))
+
+
 def plan_outcomes(dispatcher: Dispatcher, effects: Sequence[Operator]) -> PlannedMeasurement:
     """The POVM's circuit, on as few qubits as its ranks allow."""
+    return PlannedMeasurement(povm_circuit(effects, False, _negligible(dispatcher)))
+
+
+def _negligible(dispatcher: Dispatcher) -> float:
     coarse = min(_HIDDEN_BY_SHOTS * dispatcher.accuracy, 1e-6) if dispatcher.shots else 0.0
-    return PlannedMeasurement(Povm(effects, on_controls=False, negligible=max(coarse, NEGLIGIBLE)))
+    return max(coarse, NEGLIGIBLE)
 
 
 class Outcomes:

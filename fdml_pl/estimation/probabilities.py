@@ -5,10 +5,9 @@ from typing import Any
 
 from fdml_pl.circuits.deployment import Learned, known_measurement, listed_outcomes
 from fdml_pl.circuits.protocols.base import SchemeSum
-from fdml_pl.circuits.protocols.dilation import dilate
 from fdml_pl.errors import InputError
 from fdml_pl.estimation.dispatcher import Dispatcher, PlannedMeasurement
-from fdml_pl.estimation.outcomes import Outcomes, plan_outcomes
+from fdml_pl.estimation.outcomes import Outcomes, plan_known, plan_outcomes
 from fdml_pl.estimation.traces import Expectations, Traces
 from fdml_pl.operators import Operator, as_operators, as_state, is_circuit
 from fdml_pl.operators.copies import OneCopy, one_copy_of
@@ -42,7 +41,7 @@ def plan_deployed(
         M, rho = _with_state(
             {"measurement": known_measurement(measurement)}, state, wires, one_copy
         )
-        plan = PlannedMeasurement(dispatcher.protocol.known(M) or dilate(M))
+        plan = plan_known(dispatcher, M)
         return plan, _trace(dispatcher, plan, rho)
     first, rho = _with_state({"measurement": parts[0][1]}, state, wires)
     plans = [dispatcher.plan_single_shot(on_wires(A, first.wires), T) for _, A, T in parts]

@@ -14,6 +14,9 @@ from fdml_pl.circuits.evolutions import Evolution
 from fdml_pl.circuits.readout import Readout
 from fdml_pl.operators import Array, Operator
 
+#: A known measurement's eigenvalues may move this far to shorten its circuit. Shots hide more.
+NEGLIGIBLE = 1e-10
+
 
 @dataclass(frozen=True)
 class Request:
@@ -45,7 +48,7 @@ class Protocol(ABC):
     def plan(self, request: Request) -> Scheme:
         """The circuits, with whatever was left open chosen so as to meet the accuracy."""
 
-    def known(self, M: Operator) -> Scheme | None:
+    def known(self, M: Operator, negligible: float = NEGLIGIBLE) -> Scheme | None:
         """This protocol's own circuit for any 0 ≤ M ≤ I, if it has one beside the dilation."""
         return None
 

@@ -2,12 +2,14 @@
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fdml_pl.circuits.evolutions.exact import eigensystem
-from fdml_pl.circuits.protocols.base import Measurement, Protocol, Request
+from fdml_pl.circuits.protocols.base import NEGLIGIBLE, Measurement, Protocol, Request
+from fdml_pl.circuits.synthesis.low_rank.levels import FewLevels, commonest
 from fdml_pl.circuits.synthesis.multiplexer import load_angles
 from fdml_pl.circuits.synthesis.unitary import CheckedUnitary
 from fdml_pl.circuits.template import Gate, Wires
@@ -24,7 +26,8 @@ class Dilation(Protocol):
     """Diagonalise A classically, and rotate one ancilla by each eigenvalue's occupation.
 
     It is exact at any temperature and the shallowest template for a few qubits, but it needs A's
-    matrix and offers no quantum speed-up. It leaves the data wires in A's eigenbasis.
+    matrix and offers no quantum speed-up. It leaves the data wires in A's eigenbasis. On n qubits
+    it takes about 4ⁿ/2 CNOTs, or r·2ⁿ where A has a low rank r.
 
     Raises:
         InputError: when it is run, if A's matrix isn't known or is too large.
@@ -36,7 +39,7 @@ class Dilation(Protocol):
     """
 
     def plan(self, request: Request) -> Measurement:
-        return _Dilated(thermal_spectrum(request, "Dilation()"))
+        return _Dilated(thermal_spectrum(request, "Dilation()"), is_known=False)
 
 
 class Spectrum(NamedTuple):
@@ -61,13 +64,13 @@ def thermal_spectrum(request: Request, user: str) -> Spectrum:
     return Spectrum(occupation(values, temperature), vectors, error, remedy)
 
 
-def dilate(M: Operator) -> Measurement:
+def dilate(M: Operator, negligible: float = NEGLIGIBLE) -> Measurement:
     """The circuit for any operator 0 ≤ M ≤ I."""
-    return _Dilated(known_spectrum(M))
+    return _Dilated(known_spectrum(M, negligible), is_known=True)
 
 
-def known_spectrum(M: Operator) -> Spectrum:
-    """That of any operator 0 ≤ M ≤ I."""
+def known_spectrum(M: Operator, negligible: float) -> Spectrum:
+    """That of any operator 0 ≤ M ≤ I, with the eigenvalues near its commonest one made equal."""
     values, vectors = eigensystem(M, "Deploy")
     excess = max(-values.min(), values.max() - 1, 0.0)
     if excess > 1e-6:
@@ -76,31 +79,53 @@ def known_spectrum(M: Operator) -> Spectrum:
             f"{values.min():.6g} to {values.max():.6g}. Pass a solution, or the operator of one "
             "outcome."
         )
-    return Spectrum(np.clip(values, 0, 1), vectors, float(excess))
+    own = np.clip(values[: M.dim], 0, 1)
+    level, is_common = commonest(own, negligible)
+    rounded = np.full(len(values), level)  # no state has levels that only pad the dimension
+    rounded[: M.dim] = np.where(is_common, level, own)
+    return Spectrum(rounded, vectors, float(np.abs(rounded - values)[: M.dim].max()))
 
 
 def weak_readout(
     probabilities: Array, vectors: Array, system: Wires, ancilla: Hashable
 ) -> list[Gate]:
     """Leave the ancilla in |0⟩ with the given probability for each column of ``vectors``."""
-    angles = 2 * np.arccos(np.sqrt(np.clip(probabilities, 0, 1)))
-    return [CheckedUnitary(vectors.conj().T, system), *load_angles(angles, system, ancilla)]
+    turn = load_angles(_angles(probabilities), system, ancilla)
+    return [CheckedUnitary(vectors.conj().T, system), *turn]
+
+
+def _angles(probabilities: Array) -> Array:
+    return 2 * np.arccos(np.sqrt(np.clip(probabilities, 0, 1)))
 
 
 class _Dilated(Measurement):
     protocol = Dilation()
     has_closed_form = True
 
-    def __init__(self, spectrum: Spectrum) -> None:
+    def __init__(self, spectrum: Spectrum, is_known: bool) -> None:
         super().__init__(1, len(spectrum.probabilities).bit_length() - 1)
         self._probabilities, self._vectors = spectrum.probabilities, spectrum.vectors
-        self.bias, self.remedy = spectrum.error + _ROUND_OFF, spectrum.remedy
+        self.remedy, self._is_known = spectrum.remedy, is_known
+        self.bias = spectrum.error + _ROUND_OFF
+        if self._levels:
+            self.bias += self._levels.error
+
+    @cached_property
+    def _levels(self) -> FewLevels | None:
+        return (
+            FewLevels.of(self._probabilities, self._vectors, fits=False) if self._is_known else None
+        )
 
     def gates(self, wires: Wires) -> list[Gate]:
+        if (levels := self._levels) is None:
+            return self._by_matrix(wires)
+        return [*levels.gates(wires[1:]), *levels.load(_angles(levels.values), wires[1:], wires[0])]
+
+    def _by_matrix(self, wires: Wires) -> list[Gate]:
         return weak_readout(self._probabilities, self._vectors, wires[1:], wires[0])
 
     def build_effect(self) -> Array:
         return with_eigenvalues(self._vectors, self._probabilities)
 
     def identity(self) -> Iterator[Any]:
-        yield from (self._probabilities, self._vectors)
+        yield from (self._probabilities, self._vectors, self._is_known)

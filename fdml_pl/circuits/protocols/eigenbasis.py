@@ -7,14 +7,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fdml_pl.circuits.protocols.base import Protocol, Request, Scheme
+from fdml_pl.circuits.protocols.base import NEGLIGIBLE, Protocol, Request, Scheme
 from fdml_pl.circuits.protocols.dilation import Spectrum, known_spectrum, thermal_spectrum
 from fdml_pl.circuits.readout import Readout
 from fdml_pl.circuits.synthesis.basis_change import TOLERANCE, product_basis, to_basis_states
+from fdml_pl.circuits.synthesis.low_rank.levels import FewLevels
 from fdml_pl.circuits.synthesis.unitary import CheckedUnitary
 from fdml_pl.circuits.template import Gate, Wires
 from fdml_pl.operators import Array, Operator
 from fdml_pl.thermal.measurement import with_eigenvalues
+
+_MOST_FITTED_QUBITS = 3  # up to here, a fit of the whole basis is as short at any rank
 
 
 @dataclass(frozen=True)
@@ -41,17 +44,17 @@ class Eigenbasis(Protocol):
     differentiates_by_shifts: ClassVar[bool] = True
 
     def plan(self, request: Request) -> Scheme:
-        return _Rotated(thermal_spectrum(request, "Eigenbasis()"))
+        return _Rotated(thermal_spectrum(request, "Eigenbasis()"), is_known=False)
 
-    def known(self, M: Operator) -> Scheme:
-        return _Rotated(known_spectrum(M))
+    def known(self, M: Operator, negligible: float = NEGLIGIBLE) -> Scheme:
+        return _Rotated(known_spectrum(M, negligible), is_known=True)
 
 
 class _Rotated(Readout, Scheme):
     protocol = Eigenbasis()
     has_closed_form = True
 
-    def __init__(self, spectrum: Spectrum) -> None:
+    def __init__(self, spectrum: Spectrum, is_known: bool) -> None:
         dim = len(spectrum.probabilities)
         self.size = dim.bit_length() - 1
         self.inputs, self.outputs = (range(self.size),), tuple(range(self.size))
@@ -60,14 +63,24 @@ class _Rotated(Readout, Scheme):
         order = np.argsort(-spectrum.probabilities, kind="stable")
         self.scores, self._vectors = spectrum.probabilities[order], spectrum.vectors[:, order]
         self._turns: list[Array] | None = None
+        self._levels: FewLevels | None = None
+        self._is_known = is_known
         if product := product_basis(with_eigenvalues(self._vectors, self.scores)):
             self._turns, self.scores = product[0], np.clip(product[1], 0, 1)
             self._vectors = reduce(np.kron, self._turns).conj().T
+        elif (
+            is_known
+            and self.size > _MOST_FITTED_QUBITS
+            and (levels := FewLevels.of(self.scores, self._vectors, fits=True))
+        ):
+            self._levels, self.scores, self._vectors = levels, levels.values, levels.vectors
 
     def series(self) -> tuple[Sequence[tuple[float, Readout]], float]:
         return ((1.0, self),), self._bias
 
     def gates(self, wires: Wires) -> list[Gate]:
+        if self._levels is not None:
+            return self._levels.gates(wires)
         if self._turns is None:
             return to_basis_states(self._vectors, self.scores, wires)
         return [CheckedUnitary(turn, [wire]) for turn, wire in zip(self._turns, wires, strict=True)]
@@ -76,4 +89,4 @@ class _Rotated(Readout, Scheme):
         return np.einsum("ik,ik->k", self._vectors.conj(), densities[0] @ self._vectors).real
 
     def identity(self) -> Iterator[Any]:
-        yield from (self.scores, self._vectors)
+        yield from (self.scores, self._vectors, self._is_known)

@@ -4,6 +4,7 @@ A reading can't see phases, nor tell apart eigenvectors that score the same. Tha
 angles that are found numerically, save most of a general unitary's CNOTs.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -34,15 +35,21 @@ def product_basis(M: Array) -> tuple[list[Array], Array] | None:
 
 
 def to_basis_states(vectors: Array, scores: Array, wires: Wires) -> list[Gate]:
-    """Take column k of ``vectors`` to basis states that score as k does. The scores are sorted.
+    """Take column k of ``vectors`` to basis states that score like k. Equal scores are adjacent.
 
     Its CNOTs join only neighbouring wires, unless it falls back on the general unitary.
     """
+    return fitted_basis_change(vectors, scores, wires) or [CheckedUnitary(vectors.conj().T, wires)]
+
+
+def fitted_basis_change(
+    vectors: Array, scores: Array, wires: Wires, to_beat: float = math.inf
+) -> list[Gate]:
+    """The same with fewer CNOTs than ``to_beat``, or an empty list."""
     levels = np.cumsum(np.abs(np.diff(scores, prepend=scores[0])) > TOLERANCE)
     apart = levels[:, None] != levels
 
     def mismatch(matrix: Array) -> tuple[Array, Callable[[Array], Array]]:
         return matrix[apart], lambda changes: changes[:, apart]
 
-    gates = fitted_gates(vectors, wires, int(apart.sum()), mismatch)
-    return gates or [CheckedUnitary(vectors.conj().T, wires)]
+    return fitted_gates(vectors, wires, int(apart.sum()), mismatch, to_beat)

@@ -24,10 +24,18 @@ _Slot = tuple[str, tuple[int, ...]]
 Mismatch = Callable[[Array], tuple[Array, Callable[[Array], Array]]]
 
 
-def fitted_gates(columns: Array, wires: Wires, conditions: int, mismatch: Mismatch) -> list[Gate]:
+def cnots(gates: list[Gate]) -> int:
+    """How many of these gates join two wires."""
+    return sum(len(gate.wires) > 1 for gate in gates)
+
+
+def fitted_gates(
+    columns: Array, wires: Wires, conditions: int, mismatch: Mismatch, to_beat: float = math.inf
+) -> list[Gate]:
     """Gates U for which U @ columns has no mismatch, or an empty list if none are found.
 
-    ``conditions`` counts the real equations. CNOTs join only neighbouring wires.
+    ``conditions`` counts the real equations. CNOTs join only neighbouring wires, and are fewer
+    than ``to_beat``.
     """
     qubits = len(wires)
     if not 1 < qubits <= _MOST_QUBITS or conditions > _MOST_CONDITIONS:
@@ -36,8 +44,10 @@ def fitted_gates(columns: Array, wires: Wires, conditions: int, mismatch: Mismat
     fewest = max(math.ceil((conditions - 2 * qubits) / 4), qubits - 1)
     lengths = np.repeat(range(fewest, fewest + _LENGTHS), _STARTS).tolist()
     rng = np.random.default_rng(0)
-    for cnots in _ON_TWO_QUBITS if qubits == 2 else lengths:
-        slots = _slots(qubits, cnots)
+    for length in _ON_TWO_QUBITS if qubits == 2 else lengths:
+        if length >= to_beat:
+            break
+        slots = _slots(qubits, length)
         start = rng.uniform(-np.pi, np.pi, len(slots))
         if (angles := _fitted(slots, start, columns, mismatch)) is not None:
             return [
@@ -49,12 +59,12 @@ def fitted_gates(columns: Array, wires: Wires, conditions: int, mismatch: Mismat
     return []
 
 
-def _slots(qubits: int, cnots: int) -> tuple[_Slot, ...]:
+def _slots(qubits: int, length: int) -> tuple[_Slot, ...]:
     """After each CNOT come the rotations that don't commute back through it."""
     slots: list[_Slot] = [(axis, (qubit,)) for qubit in range(qubits) for axis in "ZYZ"]
     links = [*range(0, qubits - 1, 2), *range(1, qubits - 1, 2)]
-    for count in range(cnots):
-        control = links[(count - cnots + 1) % len(links)]
+    for count in range(length):
+        control = links[(count - length + 1) % len(links)]
         slots.append(("CNOT", (control, control + 1)))
         slots += [
             ("Y", (control,)),

@@ -1,5 +1,7 @@
 """Gates that take the data, beside ancillas in |0…0⟩, to the rows of a measurement's isometry."""
 
+from collections.abc import Callable, Hashable
+
 import numpy as np
 import pennylane as qp
 import scipy.linalg
@@ -10,16 +12,23 @@ from fdml_pl.circuits.template import Gate, Wires
 from fdml_pl.operators import Array
 
 
-def isometry_gates(isometry: Array, ancillas: Wires, data: Wires, is_data_read: bool) -> list[Gate]:
+def isometry_gates(
+    isometry: Array,
+    ancillas: Wires,
+    data: Wires,
+    is_data_read: bool,
+    load: Callable[[Array, Wires, Hashable], list[Gate]] = load_angles,
+) -> list[Gate]:
     """A tree of two-outcome measurements, one for each ancilla, which are the rows' top bits.
 
     Each is a cosine–sine decomposition. The last change of basis matters only if the data is read.
+    ``load`` turns each ancilla.
     """
     branches, gates = [isometry], []
     for level, ancilla in enumerate(ancillas):
         bases, angles, halves = zip(*map(_split, branches), strict=True)
         gates += _multiplexed(np.array(bases), ancillas[:level], data)
-        gates += load_angles(np.concatenate(angles), [*ancillas[:level], *data], ancilla)
+        gates += load(np.concatenate(angles), [*ancillas[:level], *data], ancilla)
         branches = [half for pair in halves for half in pair]
     return gates + (_multiplexed(np.array(branches), ancillas, data) if is_data_read else [])
 

@@ -71,21 +71,24 @@ def _synthesise(matrix: Array, wires: list[Any]) -> list[Gate]:
 
 def _elementary(matrix: Array, wires: list[Any]) -> list[Gate]:
     if len(wires) == 1:
-        return _euler_rotations(matrix, wires)
+        return _with_phase(matrix, wires)
     gates = []
     for gate in qp.QubitUnitary.compute_decomposition(matrix, wires):
         is_matrix = isinstance(gate, qp.QubitUnitary)
-        gates += _euler_rotations(np.asarray(gate.data[0]), gate.wires) if is_matrix else [gate]
+        gates += _with_phase(np.asarray(gate.data[0]), gate.wires) if is_matrix else [gate]
     return gates
 
 
-def _euler_rotations(matrix: Array, wires: Wires) -> list[Gate]:
-    """RZ·RY·RZ and a phase. arctan2 keeps the digits of a small angle, where arccos loses them."""
-    phase = np.angle(np.linalg.det(matrix)) / 2
-    top, bottom = matrix[:, 0] * np.exp(-1j * phase)
+def _with_phase(matrix: Array, wires: Wires) -> list[Gate]:
+    return [*euler_rotations(matrix, wires), qp.GlobalPhase(-np.angle(np.linalg.det(matrix)) / 2)]
+
+
+def euler_rotations(matrix: Array, wires: Wires) -> list[Gate]:
+    """RZ·RY·RZ, up to a phase."""
+    top, bottom = matrix[:, 0] * np.exp(-0.5j * np.angle(np.linalg.det(matrix)))
+    # arctan2 keeps the digits of a small angle, where arccos loses them.
     return [
         qp.RZ(-np.angle(top) - np.angle(bottom), wires),
         qp.RY(2 * np.arctan2(abs(bottom), abs(top)), wires),
         qp.RZ(np.angle(bottom) - np.angle(top), wires),
-        qp.GlobalPhase(-phase),
     ]

@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 
-from fdml_pl.circuits.protocols.dilation import dilate
 from fdml_pl.estimation.dispatcher import Dispatcher, PlannedMeasurement
-from fdml_pl.estimation.outcomes import Outcomes, plan_outcomes
+from fdml_pl.estimation.outcomes import Outcomes, plan_known, plan_outcomes
 from fdml_pl.machines import readings
 from fdml_pl.machines.training.families import SpectralMeasurement
 from fdml_pl.operators import Array, DenseOperator, Operator
@@ -35,5 +34,4 @@ def povm_probabilities(
 def _plan(dispatcher: Dispatcher, spectrum: SpectralMeasurement) -> PlannedMeasurement:
     if spectrum.is_thermal:
         return readings.plan_prediction(dispatcher, DenseOperator(spectrum.hamiltonian()), 1.0)
-    M = DenseOperator(spectrum.effect())
-    return PlannedMeasurement(dispatcher.protocol.known(M) or dilate(M))
+    return plan_known(dispatcher, DenseOperator(spectrum.effect()))
