@@ -17,7 +17,7 @@ from fdml_pl.operators.circuits.noise import KrausMap
 from fdml_pl.operators.circuits.reading import UnsizedCircuit, read
 from fdml_pl.operators.circuits.recording import Recording
 from fdml_pl.operators.circuits.simulation import simulate
-from fdml_pl.operators.circuits.steps import plain_steps
+from fdml_pl.operators.circuits.steps import noise_wires, noise_wires_as_written, plain_steps
 from fdml_pl.operators.states import known_copy
 
 
@@ -69,8 +69,7 @@ class CircuitState(State):
             self.steps, self._size = plain_steps(
                 self._instructions, self.qubits, size, recording.name
             )
-        for_noise = sum(step.hidden for step in self.steps if isinstance(step, KrausMap))
-        self._hidden = self._size - self.qubits + for_noise
+        self._hidden = self._size - self.qubits + noise_wires(self.steps)
 
     @property
     def hidden(self) -> int:
@@ -113,8 +112,7 @@ class CircuitState(State):
         return known_copy(self)
 
     def identity(self) -> Iterator[Any]:
-        yield from ("circuit", self.qubits, self.hidden)
-        yield from self._description
+        return iter(self._description)
 
     @cached_property
     def _unitary(self) -> list[Any]:
@@ -129,7 +127,9 @@ class CircuitState(State):
         import pennylane as qp
 
         with qp.QueuingManager.stop_recording():
-            return tuple(part for one in self._instructions for part in identity_of(*one))
+            for_noise = noise_wires_as_written(self._instructions, self.qubits)
+            parts = [part for one in self._instructions for part in identity_of(*one)]
+        return ("circuit", self.qubits, self._size - self.qubits + for_noise, *parts)
 
     def __repr__(self) -> str:
         gates = len(self._instructions)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import count
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 from fdml_pl.operators.arrays import state_from_array
 from fdml_pl.operators.base import Array, padded
 from fdml_pl.operators.circuits.deferral import Instruction
-from fdml_pl.operators.circuits.gates import kraus_operators
+from fdml_pl.operators.circuits.gates import in_double_precision, kraus_operators
 from fdml_pl.operators.circuits.gates.expansion import IDLE
 from fdml_pl.operators.circuits.noise import KrausMap
 
@@ -26,26 +27,48 @@ def plain_steps(
 
     steps: list[Any] = []
     new_wires = count(size)
-    is_noisy = any(isinstance(one.whole, qp.operation.Channel) for one in instructions)
     for gate, parts in instructions:
         if isinstance(gate, qp.operation.Channel):
             steps.append(KrausMap.of(kraus_operators(parts[0]), gate.wires.labels))
         elif isinstance(gate, qp.QubitDensityMatrix):
             steps.append(_purified(parts[0], new_wires, name))
         else:
-            steps += [qp.Barrier(gate.wires), *parts] if is_noisy and _is_opaque(gate) else parts
-    if is_noisy:
+            steps += parts
+    if any(isinstance(step, KrausMap) for step in steps):
         steps = _merged(_without_unseen_noise(steps, qubits))
-    return [step for step in steps if not isinstance(step, qp.Barrier)], next(new_wires)
+    return steps, next(new_wires)
 
 
-def _is_opaque(gate: Any) -> bool:
-    """Whether channels stay apart on its two sides. Checkpoints hold the count of hidden wires."""
+def noise_wires(steps: list[Any]) -> int:
+    """The hidden wires that the channels take."""
+    return sum(step.hidden for step in steps if isinstance(step, KrausMap))
+
+
+def noise_wires_as_written(instructions: list[Instruction], qubits: int) -> int:
+    """Those that they would take if templates stayed whole. Checkpoints hold this count."""
     import pennylane as qp
 
-    if gate.name in IDLE or isinstance(gate, qp.operation.StatePrepBase):
-        return False
-    return len(gate.wires) > 1 or not gate.has_matrix
+    if not any(isinstance(one.whole, qp.operation.Channel) for one in instructions):
+        return 0
+    steps: list[Any] = []
+    for gate, parts in instructions:
+        if isinstance(gate, qp.operation.Channel):
+            steps.append(KrausMap.of(kraus_operators(parts[0]), gate.wires.labels))
+        elif isinstance(gate, qp.StatePrep):
+            steps += parts
+        else:
+            steps += _opened(in_double_precision(gate))
+    return noise_wires(_merged(_without_unseen_noise(steps, qubits)))
+
+
+def _opened(gate: Any) -> list[Any]:
+    import pennylane as qp
+
+    has_work_wires = isinstance(gate, qp.ops.Controlled) and gate.work_wires
+    if has_work_wires or isinstance(gate, qp.operation.StatePrepBase):
+        with suppress(ValueError, qp.exceptions.DecompositionUndefinedError):
+            return [part for piece in gate.decomposition() for part in _opened(piece)]
+    return [] if gate.name in IDLE else [gate]
 
 
 def _purified(gate: Any, new_wires: Iterator[int], name: str) -> Any:

@@ -156,7 +156,8 @@ def _by_decomposition_or_matrix(
         return [qp.DiagonalQubitUnitary(np.exp(1j * np.angle(gate.data[0])), gate.wires)]
     # A root's decomposition scales the angle, where its matrix takes the principal root.
     is_root = isinstance(gate, qp.ops.Pow) and gate.z % 1
-    is_compared = has_matrix and size <= (_MOST_DENSE_WIRES if is_root else _MOST_COMPARED_WIRES)
+    most_compared = _MOST_DENSE_WIRES if is_root else _MOST_COMPARED_WIRES
+    is_compared = gate.has_matrix and size <= most_compared
     try:
         parts = _decomposed(gate, lendable, None if is_compared else used)
     except ArithmeticError:  # the factors of a unitary need not be unitary
