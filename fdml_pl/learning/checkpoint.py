@@ -11,9 +11,9 @@ import pennylane as qp
 
 from fdml_pl import storage
 from fdml_pl.circuits.protocols import Dilation
-from fdml_pl.errors import InputError
+from fdml_pl.errors import InputError, warn
 from fdml_pl.estimation.dispatcher import Dispatcher
-from fdml_pl.operators.digest import digest
+from fdml_pl.operators.digest import digest, earlier_digest
 
 VERSION = 3
 _REMEDY = "It was left untouched. Give this run another path."
@@ -31,6 +31,7 @@ class Checkpoint:
     def __init__(self, path: Any, record_type: type, subject: Iterable[Any]) -> None:
         self._path = storage.as_path(path, "checkpoint")
         self._journal = storage.Journal(self._path, "checkpoint", VERSION)
+        subject = list(subject)
         self._problem = digest(subject)
         #: What a resumed run must repeat, and what was stored last. All are empty in a new file.
         self.settings: dict[str, str] = {}
@@ -42,7 +43,11 @@ class Checkpoint:
         with storage.reading(self._path, "checkpoint"):
             content = _from_version_1(content) if version == 1 else content
             if content["problem"] != self._problem:
-                raise InputError(f"checkpoint: {self._path} belongs to another problem. {_REMEDY}")
+                if content["problem"] != earlier_digest(subject):
+                    raise InputError(
+                        f"checkpoint: {self._path} belongs to another problem. {_REMEDY}"
+                    )
+                warn_of_earlier_identity(f"checkpoint: {self._path}")
             self.settings, self.state = content["settings"], content["state"]
             self.history = from_columns(record_type, self.state.pop("history"))
             for entry in entries:
@@ -96,6 +101,16 @@ def stored_settings(path: Any) -> dict[str, str]:
     with warnings.catch_warnings(), storage.reading(path, "checkpoint"):
         warnings.simplefilter("ignore", UserWarning)  # opening it for the run will warn
         return dict(storage.Journal(path, "checkpoint", VERSION).read()[1]["settings"])
+
+
+def warn_of_earlier_identity(place: str) -> None:
+    """For stored work that matches a problem only by ``earlier_digest``."""
+    warn(
+        f"{place} holds the work of an earlier release, which didn't record the operators inside "
+        "gates such as qp.evolve on four or more wires. It is taken to be of this problem. If "
+        "you have changed those operators since, use another path.",
+        UserWarning,
+    )
 
 
 def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:

@@ -26,10 +26,9 @@ def channel_discrimination(channels: Sequence[Any], priors: Any = None) -> PovmP
     Args:
         channels: each is a list of Kraus matrices, one unitary matrix, a PennyLane gate or channel,
             a list, tape or argument-free function of those, OpenQASM, a Qiskit circuit or
-            channel, or a QuTiP superoperator.
-            Their qubits are all the wires that any of them uses. Every
-            measurement in a circuit acts, and its outcome is then forgotten. A bare matrix is
-            always a unitary, so give a Pauli-transfer matrix as Qiskit's ``PTM(matrix)``.
+            channel, or a QuTiP superoperator. Their qubits are all the wires that any of them uses.
+            Every measurement in a circuit acts, and its outcome is then forgotten. A bare matrix
+            is always a unitary, so give a Pauli-transfer matrix as Qiskit's ``PTM(matrix)``.
         priors: the probability of each. By default they are equally likely.
 
     Returns:

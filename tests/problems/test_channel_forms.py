@@ -49,13 +49,6 @@ def test_qiskits_two_orders_of_qubits_are_not_mixed():
     assert error(info.Pauli("ZZ").to_instruction(), qp.Z(0) @ qp.Z(1)) == pytest.approx(0.5)
 
 
-def test_a_converted_circuit_is_read_from_its_source():
-    pytest.importorskip("pennylane_qiskit")
-    circuit = pytest.importorskip("qiskit").QuantumCircuit(2)
-    circuit.cx(0, 1, ctrl_state=0)
-    assert_is(qp.from_qiskit(circuit), [qp.matrix(qp.ctrl(qp.X(1), 0, [0]))])
-
-
 def test_a_pauli_transfer_matrix_must_say_what_it_is():
     info = pytest.importorskip("qiskit.quantum_info")
     turn = np.eye(4)

@@ -13,11 +13,12 @@ from typing import Any
 
 from fdml_pl import storage
 from fdml_pl.errors import InputError, require, warn
+from fdml_pl.learning.checkpoint import warn_of_earlier_identity
 from fdml_pl.learning.method import problem_identity
 from fdml_pl.learning.sweeps.cell import blank_results, from_version_1, run_cell
 from fdml_pl.learning.sweeps.grid import Cell, cells
 from fdml_pl.notebook import html_rows
-from fdml_pl.operators.digest import digest
+from fdml_pl.operators.digest import digest, earlier_digest
 from fdml_pl.problems.problem import Problem, as_problem
 from fdml_pl.progress import progress
 
@@ -97,10 +98,12 @@ def sweep(problem: Problem, grid: Any, executor: Any = None, directory: Any = No
     if not any("rounds" in cell.settings for cell in planned):
         problem.as_measurement()
     folder = None if directory is None else storage.as_path(directory, "directory")
-    subject = digest(problem_identity(problem))
+    subject = list(problem_identity(problem))
+    names = digest(subject), earlier_digest(subject)
     results: dict[int, Row] = {}
     paths: dict[int, Path] = {}
     old_cells: list[Cell] = []
+    assumed: list[Path] = []
 
     def record(index: int, work: Callable[[], Row | None]) -> None:
         try:
@@ -111,8 +114,13 @@ def sweep(problem: Problem, grid: Any, executor: Any = None, directory: Any = No
             results[index] = outcome
 
     def look_up(index: int, folder: Path) -> Row | None:
-        paths[index] = folder / f"{digest([subject, *planned[index].identity()])[:24]}.json"
-        stored, has_old_defaults = _stored(paths[index], problem, planned[index])
+        paths[index], earlier = (
+            folder / f"{digest([name, *planned[index].identity()])[:24]}.json" for name in names
+        )
+        path = paths[index] if paths[index].exists() else earlier
+        stored, has_old_defaults = _stored(path, problem, planned[index])
+        if stored and path != paths[index]:
+            assumed.append(path)
         if has_old_defaults and planned[index].has_default_steps:
             old_cells.append(planned[index])
         return stored
@@ -121,6 +129,8 @@ def sweep(problem: Problem, grid: Any, executor: Any = None, directory: Any = No
         _check_writable(folder)
         for index in range(len(planned)):
             record(index, partial(look_up, index, folder))
+    if assumed:
+        warn_of_earlier_identity(f"directory: {folder}")
     if old_cells and len(results) < len(planned):
         warn(
             f"{folder} holds cells that an earlier release ran with Adam or a timed cooling as its "

@@ -31,8 +31,8 @@ class CircuitState(State):
     Args:
         prepare: a QNode, a tape, a Qiskit circuit, OpenQASM as text or as a path, or a function
             that queues PennyLane gates. A function may take ``wires``, which are then 0, 1, ….
-            Bind any other arguments with ``functools.partial``.
-            The circuit is recorded now, with its parameters as they are.
+            Bind any other arguments with ``functools.partial``. The circuit is recorded now, with
+            its parameters as they are.
         qubits: the size of the state, where the circuit doesn't show it.
         hidden: how many wires follow the state's own and are discarded, which makes it mixed.
             Those for noise channels and mid-circuit measurements are added without being asked.
