@@ -29,7 +29,7 @@ class Rules:
     Attributes:
         costs: tables C_k, stacked. The value is the greatest of ``offset + Σ C_k[i, s] P[i, s]``.
         offset: a constant.
-        rate: a table R and a number r that ask for Σ R[i, s] P[i, s] = r.
+        rate: a table R and a number r, where Σ R[i, s] P[i, s] = r is the chance of "don't know".
         subspaces: from factors F_s with ρ_s = F_s F_s†, the subspace that holds each outcome.
         warn_of_rounding: sees the factor of one copy of each state, whose columns are orthogonal,
             and warns if the subspaces hinge on eigenvalues that may be rounding.

@@ -1,7 +1,4 @@
-"""The classical solver. Start at ``solve``, which returns a ``solution``.
-
-It finds a problem's ``structure``, writes it in ``blocks``, and climbs its dual by ``ascent``.
-"""
+"""The classical solver. Start at ``solve``, which shows the whole route of every problem."""
 
 from fdml_pl.solver.solution import Solution, Step
 from fdml_pl.solver.solve import solve

@@ -48,6 +48,8 @@ class Solution:
         arrays: the measurement and the certificate in compact form. Their names are private.
         wires: the wire of each of the matrix's qubits, if the problem has labelled wires.
         one_copy: for a problem with ``copies``, their number, and the size and wires of each.
+        engine: the method that gave the answer, as the manual's page on the solver names it. It is
+            ``"unknown"`` in a file of an earlier release.
 
     >>> import fdml_pl as fd
     >>> solution = fd.solve(fd.symmetric_test([1, 0], [0.6, 0.8]))
@@ -68,6 +70,7 @@ class Solution:
     arrays: dict[str, Array] = field(repr=False)
     wires: WireLabels | None = field(default=None, repr=False)
     one_copy: OneCopy | None = field(default=None, repr=False)
+    engine: str = "unknown"
 
     def matrix(self) -> Array:
         """The measurement operator M, or X for an SDP. With many outcomes it is the first.
@@ -204,5 +207,5 @@ class Solution:
         return max(0.0, -math.log(self.value, base)) if self.value > 0 else math.inf
 
     def _repr_html_(self) -> str:
-        names = "status", "value", "lower", "upper", "residual", "mu", "temperature", "wires"
-        return html_table("Solution", {name: getattr(self, name) for name in names})
+        names = "status", "value", "lower", "upper", "residual", "mu", "temperature", "engine"
+        return html_table("Solution", {name: getattr(self, name) for name in (*names, "wires")})

@@ -1,37 +1,68 @@
-"""``solve``: from a problem to its certified solution."""
+"""``solve``, and the whole route of every problem: lower → presolve → engines → certify.
 
-import math
+Each kind of problem has a function below that lowers it to arrays, presolves it, and hands it to
+``strategy``, which goes down ``ENGINES`` until one of them settles it.
+"""
+
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from fdml_pl.errors import InputError, NotConverged, warn
-from fdml_pl.operators import Array, State
+from fdml_pl.errors import InputError
+from fdml_pl.operators import Array
 from fdml_pl.operators.checks import positive
-from fdml_pl.operators.copies import one_copy_of
-from fdml_pl.problems import SDP, PovmProblem
+from fdml_pl.problems import SDP
+from fdml_pl.problems.povm import PovmProblem, Rules
 from fdml_pl.problems.problem import Problem, as_problem
-from fdml_pl.solver.ascent.bracket import Bracket, ThermalBracket
-from fdml_pl.solver.ascent.gradient import ascend
-from fdml_pl.solver.ascent.path import BARRIER, CAUTIOUS, PATIENT
-from fdml_pl.solver.ascent.result import ProgramResult
 from fdml_pl.solver.blocks.program import BlockProgram
-from fdml_pl.solver.cases.cone import optimise_cone
-from fdml_pl.solver.cases.digits import (
-    DigitsBracket,
-    checked_digits,
-    has_digits,
-    has_positive_error,
-)
-from fdml_pl.solver.cases.optimise import optimise
-from fdml_pl.solver.cases.outcomes.answer import solve_povm
-from fdml_pl.solver.cases.strategy import Strategy, boldly, cooling
-from fdml_pl.solver.cases.worst_case import with_excess, without_excess
-from fdml_pl.solver.solution import Solution, Step
+from fdml_pl.solver.certify import certify
+from fdml_pl.solver.digits import DigitsBracket, checked_digits, has_positive_error
+from fdml_pl.solver.engines.bracket import ThermalBracket
+from fdml_pl.solver.engines.conjugate_gradients import hessian_fits
+from fdml_pl.solver.engines.cooling import BARRIER, BOLD, CAUTIOUS, PATIENT, warm_start
+from fdml_pl.solver.engines.fermi_level import fermi_level, is_one_dense_block
+from fdml_pl.solver.engines.fixed_point import fixed_point
+from fdml_pl.solver.engines.gradient import gradient_ascent
+from fdml_pl.solver.engines.interior_point import interior_point
+from fdml_pl.solver.engines.povm_interior_point import povm_interior_point, schur_complement_fits
+from fdml_pl.solver.engines.result import Result
+from fdml_pl.solver.povm.by_sector import sector_by_sector
+from fdml_pl.solver.povm.probe import probed
+from fdml_pl.solver.povm.program import PovmProgram
+from fdml_pl.solver.povm.repair import judged, laid_out, repaired
+from fdml_pl.solver.presolve.cone import with_growing_bound
+from fdml_pl.solver.presolve.facial_reduction import on_smallest_face
+from fdml_pl.solver.presolve.worst_case import with_excess, without_excess
+from fdml_pl.solver.solution import Solution
+from fdml_pl.solver.strategy import Engine, Form, Strategy
 from fdml_pl.solver.structure.diagonal import diagonal_blocks
 from fdml_pl.solver.structure.layouts import all_to_the_largest, numbered
-from fdml_pl.solver.structure.reduce import reduce_problem
+from fdml_pl.solver.structure.reduce import may_be_tight, reduce_problem
+from fdml_pl.solver.structure.sectors import Sector, choi_sector, sectors_of
+
+_PROGRAMS = Form.MEASUREMENT | Form.SDP | Form.POVM
+
+# For each ``method``, in the order in which they are tried.
+ENGINES = {
+    "newton": (
+        Engine("fixed point", fixed_point, Form.SECTOR, "its steps are cheap",
+               lambda bracket: not bracket.is_graded),
+        Engine("POVM interior point", povm_interior_point, Form.SECTOR,
+               "the costs are badly conditioned", schur_complement_fits),
+        Engine("interior point", interior_point, Form.POVM, "the optimum may be degenerate",
+               lambda bracket: hessian_fits(bracket.program)),
+        Engine("Fermi level", fermi_level, Form.MEASUREMENT,
+               "there is one dense block with few constraints", is_one_dense_block),
+        Engine("warm start", warm_start, Form.MEASUREMENT | Form.SDP, "a start was given",
+               lambda bracket: bracket.start is not None),
+        Engine("fast cooling", BOLD.run, Form.MEASUREMENT | Form.POVM, "it serves most problems"),
+        Engine("slow cooling", CAUTIOUS.run, _PROGRAMS, "it stays close to the thermal path"),
+        Engine("barrier", BARRIER.run, Form.SDP, "it sees the modes that cooling freezes"),
+        Engine("hot restart", PATIENT.run, _PROGRAMS, "nothing else has closed the bounds"),
+    ),
+    "gradient": (Engine("gradient ascent", gradient_ascent, _PROGRAMS, "it was asked for"),),
+}  # fmt: skip
 
 
 def solve(
@@ -43,6 +74,8 @@ def solve(
     start: Solution | None = None,
 ) -> Solution:
     """Find the optimum of a problem, with bounds that prove it.
+
+    The logger ``fdml_pl.solver`` tells, at the level INFO, why each engine was tried and stopped.
 
     Args:
         problem: a ``Problem``, from any builder or from ``load``.
@@ -67,155 +100,128 @@ def solve(
     problem = as_problem(problem)
     if positive(tol, "tol") >= 1:
         raise InputError(f"tol is relative to the value and must be below 1, not {tol:g}.")
-    tol = float(tol)
     if temperature is not None:
         temperature = positive(temperature, "temperature")
-    strategy = _strategy(problem, tol, method, start, is_thermal=temperature is not None)
-
-    if isinstance(problem, SDP):
-        solution = _solve_sdp(problem, temperature, strategy)
-    elif isinstance(problem, PovmProblem) and not problem.rules.is_binary and temperature is None:
-        solution = solve_povm(problem, strategy)
-    else:
-        solution = _solve_measurement(problem.with_two_outcomes(), temperature, strategy)
-    measured = problem.states if isinstance(problem, PovmProblem) else (problem.H, *problem.Q)
-    solution = replace(solution, wires=problem.wires, one_copy=one_copy_of(measured))
-    if solution.status == "unfinished":
-        raise NotConverged(_explanation(solution, tol, method), solution)
-    if temperature is None and solution.lower <= 0 <= solution.upper:
-        return replace(solution, value=0.0)  # its digits would be nothing but round-off
-    is_question = problem.rivals or solution.kind == "discrimination"
-    if is_question and temperature is None and not has_digits(solution, tol):
-        warn(
-            f"The value is so close to round-off that few of its digits are right. It lies "
-            f"between {solution.lower:.5g} and {solution.upper:.5g}."
-        )
-    return solution
-
-
-def _strategy(
-    problem: Problem, tol: float, method: str, start: Solution | None, is_thermal: bool
-) -> Strategy:
-    if not isinstance(method, str) or method not in ("newton", "gradient"):
+    if not isinstance(method, str) or method not in ENGINES:
         raise InputError(f"method must be 'newton' or 'gradient', not {method!r}.")
-    is_cold = isinstance(problem, PovmProblem) and not problem.rules.is_binary  # it takes no start
-    fits = isinstance(start, Solution) and (is_cold or len(start.mu) == len(problem.q))
+    is_povm = isinstance(problem, PovmProblem) and not problem.rules.is_binary
+    fits = isinstance(start, Solution) and (is_povm or len(start.mu) == len(problem.q))
     if start is not None and not fits:
         raise InputError(
             f"start must be the Solution of a problem with {len(problem.q)} constraint(s), like "
             "this one. Leave it out to start afresh."
         )
-    if method == "gradient":
-        return Strategy(Bracket, tol, [ascend], searches_first=True)  # it would show signs too late
-    if isinstance(problem, SDP) and not is_thermal:
-        attempts = cooling(CAUTIOUS, BARRIER, PATIENT)
+    # Gradient ascent would show the signs of a face too late.
+    strategy = Strategy(ENGINES[method], float(tol), searches_first=method == "gradient")
+    if start and start.status == "optimal" and len(start.mu) and not is_povm:
+        strategy = replace(strategy, start=start.mu)
+
+    if isinstance(problem, SDP):
+        result = _sdp(problem, strategy, temperature)
+    elif not isinstance(problem, PovmProblem) or not is_povm or temperature:
+        result = _measurement(problem.with_two_outcomes(), strategy, temperature)
+    elif problem.rules.probe_dim:
+        result = _channels(problem, strategy)
     else:
-        attempts = [boldly, *cooling(CAUTIOUS, PATIENT)]
-    is_warm = start is not None and start.status == "optimal" and len(start.mu)
-    return Strategy(
-        Bracket, tol, attempts, start.mu if start and is_warm else None, takes_short_cuts=True
-    )
+        result = _povm(problem.rules, *sectors_of(problem), strategy)
+    return certify(problem, result, float(tol), method, is_thermal=temperature is not None)
 
 
-def _stopping_at(strategy: Strategy, temperature: float | None) -> Strategy:
-    if temperature is None:
-        return strategy
-    return replace(strategy, goal=partial(ThermalBracket, temperature=temperature))
-
-
-def _solve_measurement(problem: Problem, temperature: float | None, strategy: Strategy) -> Solution:
+def _measurement(problem: Problem, strategy: Strategy, temperature: float | None) -> Result:
+    """One operator 0 ≤ M ≤ I, on its spin blocks, its states' span or its diagonal blocks."""
     program, layout, scales = reduce_problem(problem)
-    # A state's probability is on the boundary at exactly 0 or 1, however close it may come.
-    is_inside = np.array(
-        [isinstance(Q, State) and 0 < q < 1 for Q, q in zip(problem.Q, problem.q, strict=True)],
-        bool,
-    )
-    is_inside |= problem.is_soft
-    has_interior = bool((is_inside & problem.is_inequality).all())  # a multiple of I, just below 1
-    may_sink = temperature is None and not problem.rivals and has_positive_error(problem)
-    strategy = replace(strategy, goal=DigitsBracket) if may_sink else strategy
-    strategy = _stopping_at(strategy, temperature)
+    may_sink = not temperature and has_positive_error(problem)
+    if may_sink:
+        strategy = replace(strategy, goal=DigitsBracket)
+    if temperature:
+        strategy = replace(strategy, goal=partial(ThermalBracket, temperature=temperature))
     if problem.rivals:  # the worst cost of M may lie a little above the program's value
-        strategy = replace(strategy, tol=strategy.tol / 2)
-    eased = with_excess(program, problem)
-    result = strategy.run(eased) if has_interior else optimise(eased, strategy, ~is_inside)
+        strategy = replace(strategy, tol_rel=strategy.tol_rel / 2)
+    eased, suspects = with_excess(program, problem), may_be_tight(problem)
+    if (problem.is_inequality & ~suspects).all():  # a multiple of I is strictly feasible
+        result = strategy.run(eased)
+    else:
+        result = on_smallest_face(eased, strategy, suspects)
     result = without_excess(result, program, problem)
     if may_sink and result.status != "infeasible":
-        result = checked_digits(problem, result, strategy.tol)
+        result = checked_digits(problem, result, strategy.tol_rel)
     result = replace(result, mu=scales * result.mu, proof=scales * result.proof)
-    if temperature is None and "basis" in layout and result.blocks:
+    if not temperature and "basis" in layout and result.blocks:
         ((M,),) = result.blocks
         layout["rest"] = all_to_the_largest(np.array([M.trace(), len(M) - M.trace()]).real)
-    return _solution(result, program, "measurement", problem, layout)
+    return _with_arrays(result, problem, program, layout)
 
 
-def _solve_sdp(problem: SDP, temperature: float | None, strategy: Strategy) -> Solution:
-    if temperature is not None and problem.bound is None:
+def _sdp(problem: SDP, strategy: Strategy, temperature: float | None) -> Result:
+    """X = R·M on its diagonal blocks, where R is the problem's bound or else grows as needed."""
+    bound = problem.bound
+    if temperature and not bound:
         raise InputError(
             "temperature has no meaning for an SDP with no bound, where X/R is not yet a "
             "measurement. Pass bound=R to sdp, or leave temperature out."
         )
     stacks, layout = diagonal_blocks([problem.H, *problem.Q])
     program = BlockProgram(stacks, problem.q, problem.is_inequality)
-    if problem.bound is None:
-        result = optimise_cone(program, strategy)
-        if result.ray:
-            ray = layout | numbered("block", result.ray)
-            layout |= {f"ray_{name}": array for name, array in ray.items()}
-    else:  # H − μ·Q takes the factor R in problem.hamiltonian, and so does the temperature
-        bound = problem.bound
-        strategy = _stopping_at(strategy, temperature and temperature / bound)
-        result = optimise(program.with_weight(bound), strategy, np.ones(len(program.q), bool))
-        result = replace(
-            result,
-            blocks=[bound * M for M in result.blocks],
-            temperature=temperature or bound * result.temperature,
-            history=tuple(replace(s, temperature=bound * s.temperature) for s in result.history),
-        )
-    solution = _solution(result, program, "sdp", problem, layout)
-    if not problem.maximise:
-        return solution
-    history = tuple(Step(s.temperature, -s.value, -math.inf, s.residual) for s in solution.history)
-    value, lower, upper = 0.0 - solution.value, -solution.upper, -solution.lower
-    return replace(solution, value=value, lower=lower, upper=upper, history=history)
+    strategy = replace(strategy, form=Form.MEASUREMENT if temperature else Form.SDP)
+    if not bound:
+        return _with_arrays(with_growing_bound(program, strategy), problem, program, layout)
+    # H − μ·Q takes the factor R in problem.hamiltonian, and so does the temperature.
+    if temperature:
+        strategy = replace(strategy, goal=partial(ThermalBracket, temperature=temperature / bound))
+    result = on_smallest_face(program.with_weight(bound), strategy, np.ones(len(program.q), bool))
+    result = replace(
+        result,
+        blocks=[bound * M for M in result.blocks],
+        temperature=temperature or bound * result.temperature,
+        history=tuple(replace(s, temperature=bound * s.temperature) for s in result.history),
+    )
+    return _with_arrays(result, problem, program, layout)
 
 
-def _solution(
-    result: ProgramResult,
-    program: BlockProgram,
-    kind: str,
-    problem: Problem,
-    layout: dict[str, Array],
-) -> Solution:
-    residual = math.inf
+def _povm(
+    rules: Rules, sectors: list[Sector], layout: dict[str, Array], strategy: Strategy
+) -> Result:
+    """A POVM on each sector alone if that serves, and otherwise as one program on them all."""
+    reached, result = [sector for sector in sectors if sector.size], Result()
+    if rules.is_plain:
+        result = sector_by_sector(rules, reached, replace(strategy, form=Form.SECTOR))
+    if result.status != "optimal":
+        built = PovmProgram(rules, reached)
+        result = judged(repaired(built, _povm_program(built, strategy)), rules, strategy.tol_rel)
+    return laid_out(result, rules, sectors, layout)
+
+
+def _channels(problem: PovmProblem, strategy: Strategy) -> Result:
+    """A program on the span of the Choi states finds the probe, and ``_povm`` the measurement."""
+    sector, span = choi_sector(problem)
+    built = PovmProgram(problem.rules, [sector], span)
+    result = _povm_program(built, strategy)
+    outputs, Y, arrays = probed(built, result)
+    finer = replace(strategy, tol_rel=strategy.tol_rel / 4)
+    best = _povm(replace(problem.rules, probe_dim=None), [outputs], arrays, finer)
+    lower, arrays = min(result.lower, best.value), best.arrays | {"certificate": Y}
+    best = replace(best, lower=lower, arrays=arrays, history=result.history, engine=result.engine)
+    return judged(best, problem.rules, strategy.tol_rel)
+
+
+def _povm_program(built: PovmProgram, strategy: Strategy) -> Result:
+    """The program's result, with most of the tolerance left for making it an exact POVM."""
+    program = built.program
+    finer = replace(strategy, form=Form.POVM, tol_rel=0.3 * strategy.tol_rel)
+    if len(program.q) > 200:  # cooling would take long over the last two digits
+        finer = replace(finer, tol_abs=3e-11 * built.rules.largest_cost)
+    result = on_smallest_face(program, finer, np.zeros(len(program.q), bool))
+    return replace(result, is_fragile=False)  # its equations are exact, whatever their digits
+
+
+def _with_arrays(
+    result: Result, problem: Problem, program: BlockProgram, layout: dict[str, Array]
+) -> Result:
+    """The result with its residual, and with the arrays from which a solution builds M."""
+    arrays = layout | numbered("block", result.blocks) | {"certificate": result.proof}
+    if result.ray:
+        arrays |= {f"ray_{name}": a for name, a in (layout | numbered("block", result.ray)).items()}
     if result.blocks:
         violations = problem.violations(program.q - program.traces(result.blocks))
-        residual = float(violations.max(initial=0))
-    return Solution(
-        status=result.status,
-        value=float(result.value),
-        lower=float(result.lower),
-        upper=float(result.upper),
-        residual=residual,
-        mu=result.mu,
-        temperature=float(result.temperature),
-        history=result.history,
-        kind=kind,
-        dim=problem.dim,
-        arrays=layout | numbered("block", result.blocks) | {"certificate": result.proof},
-    )
-
-
-def _explanation(solution: Solution, tol: float, method: str) -> str:
-    bounds = f"between {solution.lower:.9g} and {solution.upper:.9g}"
-    if math.isnan(solution.value):
-        return (
-            "The error probability is too small for double precision to tell its digits, and is "
-            f"known only to lie {bounds}. Use fewer copies."
-        )
-    remedy = "method='newton'" if method == "gradient" else "rescaling the problem's variables"
-    return (
-        f"The solver ran out of steps or digits before it reached tol={tol:g}. The optimum lies "
-        f"{bounds}, and the best point violates a constraint by {solution.residual:.2g}. Try a "
-        f"larger tol, or {remedy}. The exception's .solution holds that point."
-    )
+        result = replace(result, residual=float(violations.max(initial=0)))
+    return replace(result, arrays=arrays)

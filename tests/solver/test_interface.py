@@ -9,6 +9,7 @@ import pennylane as qp
 import pytest
 
 import fdml_pl as fd
+from fdml_pl.solver.engines import fixed_point
 from tests.helpers import ONE, PLUS, ZERO, X, random_state
 
 TEST = fd.asymmetric_test(ZERO, PLUS, 0.1)
@@ -43,6 +44,41 @@ def test_a_solution_is_frozen_picklable_and_readable(capsys):
     assert capsys.readouterr() == ("", "")
     with pytest.raises(dataclasses.FrozenInstanceError):
         solution.value = 0
+
+
+DENSE = [random_state(np.random.default_rng(seed), 12) for seed in range(3)]
+
+
+@pytest.mark.parametrize(
+    ("problem", "options", "engine"),
+    [
+        (TEST, {}, "fast cooling"),
+        (TEST, {"method": "gradient", "tol": 1e-3}, "gradient ascent"),
+        (TEST, {"start": fd.solve(TEST)}, "warm start"),
+        (fd.composite_test(DENSE[:2], DENSE[2], 0.1), {}, "Fermi level"),
+        (fd.sdp(X, equal=[(np.eye(2), 3)]), {}, "slow cooling"),
+        (fd.Problem(X, at_least=[(ZERO, 1.1)]), {}, "presolve"),
+        (fd.symmetric_test(ZERO, PLUS, copies=100), {}, "closed form"),
+        (fd.discrimination(DENSE), {}, "fixed point"),
+        (fd.discrimination([ZERO, ONE, PLUS]), {"method": "gradient"}, "gradient ascent"),
+        (fd.unambiguous_discrimination([ZERO, PLUS]), {}, "interior point"),
+    ],
+)
+def test_a_solution_names_its_engine_and_a_file_keeps_it(problem, options, engine, tmp_path):
+    solution = fd.solve(problem, **options)
+    fd.save(solution, tmp_path / "solution.json")
+    assert solution.engine == fd.load_result(tmp_path / "solution.json").engine == engine
+    assert (solution.temperature == 0) == engine.endswith("point")
+
+
+def test_the_log_tells_why_each_engine_was_tried_and_stopped(caplog, monkeypatch):
+    monkeypatch.setattr(fixed_point, "_MAX_ITERATIONS", (3, 0))
+    with caplog.at_level("INFO", "fdml_pl"):
+        fd.solve(fd.discrimination(DENSE))
+    tried, failed, retried, closed = caplog.messages
+    assert tried.startswith("Trying fixed point on 3 outcomes of dimension 12, since")
+    assert "after 2 steps" in failed and failed.endswith("too slowly.")
+    assert "POVM interior point" in retried and closed.endswith("the bounds have closed.")
 
 
 def test_running_out_of_digits_raises_with_honest_bounds():

@@ -38,14 +38,6 @@ def all_to_the_largest(traces: Array) -> Array:
     return np.eye(len(traces))[np.flatnonzero(traces > traces.max() - 1e-3)[-1]]
 
 
-def povm_arrays(outcomes: list[Array], duals: list[Array], rest: Array) -> dict[str, Array]:
-    """The arrays of a POVM and its certificate, given each block of them."""
-    arrays = {"rest": rest}
-    for number, (M, Y) in enumerate(zip(outcomes, duals, strict=True)):
-        arrays |= {f"outcomes{number or ''}": M, f"certificate{number or ''}": Y}
-    return arrays
-
-
 def expand_povm(arrays: Mapping[str, Array], dim: int) -> list[Array]:
     """Every outcome's matrix."""
     blocks, total = _povm_blocks(arrays, "outcomes"), len(arrays["outcomes"])

@@ -34,6 +34,13 @@ def reduce_problem(problem: Problem) -> tuple[BlockProgram, dict[str, Array], Ar
     return BlockProgram(stacks, problem.q, problem.is_inequality, problem.offset), layout, scales
 
 
+def may_be_tight(problem: Problem) -> Array:
+    """Which constraints may lie on the boundary. A state's probability does only at 0 and 1."""
+    pairs = zip(problem.Q, problem.q, strict=True)
+    is_inside = np.array([isinstance(Q, State) and 0 < q < 1 for Q, q in pairs], bool)
+    return ~(is_inside | problem.is_soft)
+
+
 def _of_states(operators: Sequence[Operator]) -> Structure | None:
     """The span or the spin blocks, where every operator is a combination of states."""
     if not (found := single_copies(operators)):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdml_pl.operators import Array, DensityMatrix, State, tensor_power
+from fdml_pl.operators.span import span_of
 from fdml_pl.problems.factors import LowRankState, as_one_state
 from fdml_pl.problems.povm import PovmProblem
 from fdml_pl.solver.blocks.stacks import adjoint
@@ -58,8 +59,7 @@ def sectors_of(problem: PovmProblem) -> tuple[list[Sector], dict[str, Array]]:
         states = [_on_clear_support(state) for state in states]
     if rules.warn_of_rounding:
         rules.warn_of_rounding([state.factor() for state in states])
-    # A partial transpose and a free probe both act on a tensor factor, which a span doesn't keep.
-    is_whole = bool(rules.ppt or rules.probe_dim)
+    is_whole = bool(rules.ppt)  # it acts on a tensor factor, which a span doesn't keep
     if not is_whole and _has_spins(states, copies):
         return _spin_sectors(states, copies, needs_supports)
     if not is_whole and (span := in_span(states, copies)):
@@ -74,6 +74,12 @@ def sectors_of(problem: PovmProblem) -> tuple[list[Sector], dict[str, Array]]:
     return [
         Sector(_squares(factors), factors=factors) if is_whole else _within_support(factors)
     ], {}
+
+
+def choi_sector(problem: PovmProblem) -> tuple[Sector, Array]:
+    """The Choi states of channels in a basis of their span, and that basis."""
+    span, factors = span_of([as_one_state(state).factor() for state in problem.singles])
+    return Sector(_squares(factors)), span
 
 
 def _on_clear_support(state: State) -> State:

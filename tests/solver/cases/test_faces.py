@@ -12,8 +12,8 @@ import scipy.sparse
 
 import fdml_pl as fd
 from benchmarks.faces import verdict
-from fdml_pl.solver.cases import cone
-from fdml_pl.solver.cases.faces import lookout
+from fdml_pl.solver.faces import lookout
+from fdml_pl.solver.presolve import cone
 from tests.helpers import X, Y, Z, projector, random_hermitian, random_ket, random_state
 from tests.solver.checks import assert_thermal, matrices, solved
 
@@ -356,3 +356,16 @@ def test_a_face_is_found_when_the_fast_svd_fails(monkeypatch):
 
     monkeypatch.setattr(np.linalg, "svd", failing)
     enclosed(SECTOR, -math.sqrt(4.25))
+
+
+@pytest.mark.parametrize("bound", [None, 5])
+def test_a_face_that_rounded_operators_make_among_themselves_is_reported(bound):
+    """The first two constraints add up to X₀₀ = 0, which in another basis holds to round-off."""
+    parts = [entry(0, 1, 3) + np.diag([0, 1, -1]), entry(0, 0, 3) + entry(1, 2, 3), -entry(1, 2, 3)]
+
+    def problem(cost, first, second):
+        return fd.sdp(cost, [(first, 0), (second, 0), (np.eye(3), 1)], bound=bound)
+
+    enclosed(problem(*parts), -1)
+    with pytest.warns(fd.AccuracyWarning, match="Round-off may decide"):
+        enclosed(problem(*turned(0, *parts)), -1)

@@ -1,23 +1,23 @@
-"""The fixed-point iteration, with everything recomputed from the matrices that it returns."""
+"""The engines for one linear cost, with everything recomputed from the matrices they return."""
 
 import cvxpy as cp
 import numpy as np
 import pytest
 
-import fdml_pl as fd
-from fdml_pl.solver.cases import fixed_point
-from fdml_pl.solver.cases.fixed_point import iterate_povm
-from fdml_pl.solver.cases.outcomes import plain
+from fdml_pl.solver.engines.fixed_point import fixed_point
+from fdml_pl.solver.engines.povm_bracket import PovmBracket
+from fdml_pl.solver.engines.povm_interior_point import povm_interior_point
 from tests.helpers import projector, random_hermitian, random_ket, random_state
 
 
-def certified(costs, offset=1.0, tol=1e-7):
+def certified(costs, offset=1.0, tol=1e-7, engine=fixed_point):
     """The result, after a check of its POVM and of the proof that no other is better."""
-    result, size = iterate_povm(costs, tol, offset), np.abs(costs).max()
-    np.testing.assert_allclose(result.outcomes.sum(axis=0), np.eye(costs.shape[1]), atol=1e-12)
-    assert np.linalg.eigvalsh(result.outcomes).min() > -1e-14
-    assert np.linalg.eigvalsh(result.Y + costs).min() >= -1e-14 * size
-    value, bound = offset + np.vdot(costs, result.outcomes).real, offset - result.Y.trace().real
+    result, size = engine(PovmBracket(costs, offset, tol)), np.abs(costs).max()
+    (outcomes,), (Y,) = result.blocks, result.duals
+    np.testing.assert_allclose(outcomes.sum(axis=0), np.eye(costs.shape[1]), atol=1e-12)
+    assert np.linalg.eigvalsh(outcomes).min() > -1e-14
+    assert np.linalg.eigvalsh(Y + costs).min() >= -1e-14 * size
+    value, bound = offset + np.vdot(costs, outcomes).real, offset - Y.trace().real
     assert result.lower <= bound and result.lower < result.value < result.upper
     assert result.value == pytest.approx(value, abs=1e-14 * size)
     assert result.upper - result.lower <= max(tol * abs(value), 1e-11 * size)
@@ -29,14 +29,16 @@ def ensemble(seed, count, dim, rank=None):
     return np.array([p * random_state(rng, dim, rank) for p in rng.dirichlet(np.full(count, 9))])
 
 
+@pytest.mark.parametrize("engine", [fixed_point, povm_interior_point])
 @pytest.mark.parametrize("scale", [1e-30, 1, 1e30])
-def test_any_hermitian_costs_agree_with_clarabel(scale):
+def test_any_hermitian_costs_agree_with_clarabel(scale, engine):
     rng = np.random.default_rng(0)
     costs = np.array([random_hermitian(rng, 4) for _ in range(4)])
     Y = cp.Variable((4, 4), hermitian=True)
     dual = cp.Problem(cp.Minimize(cp.real(cp.trace(Y))), [Y + C >> 0 for C in costs])
     expected = -dual.solve(solver="CLARABEL")
-    assert certified(scale * costs, 0.0).value / scale == pytest.approx(expected, rel=1e-6)
+    result = certified(scale * costs, 0.0, engine=engine)
+    assert result.value / scale == pytest.approx(expected, rel=1e-6)
 
 
 @pytest.mark.parametrize("tol", [1e-2, 1e-7, 1e-15])
@@ -46,13 +48,15 @@ def test_any_hermitian_costs_agree_with_clarabel(scale):
 def test_states_of_any_rank(count, dim, rank, tol):
     steps = len(certified(-ensemble(dim, count, dim, rank), tol=tol).history)
     assert steps < -25 * np.log10(tol)
+    costs = -ensemble(dim, min(count, 12), min(dim, 12), min(rank, 12))
+    assert len(certified(costs, tol=tol, engine=povm_interior_point).history) < 25
 
 
 def test_commuting_states_get_the_likeliest_name_and_stay_real():
     chances = np.random.default_rng(0).dirichlet(np.ones(6), 4) / 4
     result = certified(-chances[:, :, None] * np.eye(6))
     assert result.lower <= 1 - chances.max(axis=0).sum() <= result.upper
-    assert np.isrealobj(result.outcomes)
+    assert np.isrealobj(result.blocks[0])
 
 
 @pytest.mark.parametrize("distance", [1e-2, 1e-5])
@@ -83,30 +87,9 @@ def test_equal_states_and_a_prior_of_zero():
     assert certified(0 * costs).value == 1
 
 
-def test_solve_iterates_first_and_falls_back_on_newton(monkeypatch):
-    weighted = ensemble(0, 5, 8)
-    priors = np.einsum("sii->s", weighted).real
-    problem = fd.discrimination(weighted / priors[:, None, None], priors)
-    quick = fd.solve(problem)
-    monkeypatch.setattr(fixed_point, "_STEPS", (5, 0))
-    assert iterate_povm(-weighted, 1e-7, 1.0) is None
-    slow = fd.solve(problem)
-    assert quick.temperature == 0 < slow.temperature
-    assert quick.lower <= slow.upper and slow.lower <= quick.upper
-
-
 def test_a_cost_of_zero_is_proved_in_few_steps():
     """Five kets in a space of four dimensions can be excluded without error."""
     rng = np.random.default_rng(0)
     result = certified(np.array([projector(random_ket(rng, 4)) for _ in range(5)]) / 5, 0.0)
     assert result.lower <= 0 <= result.upper
     assert len(result.history) < 20
-
-
-def test_an_iteration_that_keeps_stalling_is_not_tried_in_every_spin_block(monkeypatch):
-    states = [state / state.trace() for state in ensemble(0, 3, 2)]
-    problem, tried = fd.exclusion(states, copies=8), []
-    expected = fd.solve(problem).value
-    monkeypatch.setattr(plain, "iterate_povm", lambda *arguments: tried.append(arguments))
-    assert fd.solve(problem).value == pytest.approx(expected, rel=1e-6)
-    assert len(tried) == 2  # of five blocks

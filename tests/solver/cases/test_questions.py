@@ -5,7 +5,7 @@ import pennylane as qp
 import pytest
 
 import fdml_pl as fd
-from fdml_pl.solver.cases.outcomes import plain
+from fdml_pl.solver.engines import fixed_point, povm_interior_point
 from tests.helpers import ONE, PLUS, PLUS_I, ZERO, X, Y, Z, projector, random_ket, random_state
 from tests.solver.cases import povm_checks as checks
 from tests.solver.cases.povm_checks import chances, powers, random_channel, through, transposed
@@ -116,9 +116,71 @@ def test_random_instances_agree_with_clarabel_and_survive_a_file(case, tmp_path)
     assert np.array_equal(fd.load_result(tmp_path / "solution.json").povm(), solution.povm())
 
 
-def test_newton_stands_in_for_the_iteration(monkeypatch):
-    monkeypatch.setattr(plain, "iterate_povm", lambda *_: None)
-    assert checks.check_exclusion(states(6, 4, [3, 3, 4]), PRIORS).temperature > 0
+@pytest.mark.parametrize("engine", ["POVM interior point", "interior point"])
+def test_other_engines_stand_in_for_the_iteration(engine, monkeypatch):
+    problem = fd.exclusion(states(6, 4, [3, 3, 4]), PRIORS)
+    expected = fd.solve(problem)
+    monkeypatch.setattr(fixed_point, "_MAX_ITERATIONS", (5, 0))
+    if engine == "interior point":
+        monkeypatch.setattr(povm_interior_point, "_MAX_ITERATIONS", 1)
+    solution = fd.solve(problem)
+    assert (expected.engine, solution.engine) == ("fixed point", engine)
+    assert solution.value == pytest.approx(expected.value, rel=2e-7)
+
+
+@pytest.mark.parametrize("is_real", [False, True])
+def test_exclusion_of_mixed_copies(is_real):
+    given = [state.real if is_real else state for state in states(1, 2, [2, 2, 2])]
+    assert checks.check_exclusion(given, PRIORS, 3).engine == "POVM interior point"
+    problem = fd.exclusion(given, PRIORS, copies=7)
+    solution, povm = checks.solved(problem, 3)
+    costs, Y = PRIORS[:, None, None] * powers(given, 7), solution.certificate()
+    assert is_positive(*(Y + costs)) and proves(-Y.trace(), solution)
+    assert np.vdot(costs, povm).real == pytest.approx(solution.value, rel=1e-9)
+
+
+def test_the_exclusion_of_many_copies_takes_few_steps_and_keeps_its_digits(caplog):
+    with caplog.at_level("INFO", "fdml_pl.solver"):
+        solution = fd.solve(fd.exclusion(states(1, 2, [2, 2, 2]), copies=20))
+    steps = [record.args[1] for record in caplog.records if record.msg.startswith("Stopped")]
+    assert len(steps) == 11 and max(steps) <= 12
+    assert 0 < solution.upper - solution.lower <= 1e-7 * solution.value
+
+
+@pytest.mark.parametrize("rate", [1e-6, 1e-8, 1e-12, 1e-300])
+def test_a_tiny_share_of_inconclusive_answers(rate):
+    solution = fd.solve(fd.discrimination([ZERO, PLUS], inconclusive=rate))
+    expected = (1 - rate - ((1 - rate) ** 2 - (0.5**0.5 - rate) ** 2) ** 0.5) / 2
+    assert solution.lower <= expected <= solution.upper <= solution.lower + 1e-7 * expected
+    checks.check_discrimination(states(5, 4, [1, 1, 2]), PRIORS, 1, rate, (2, 2))
+
+
+def test_nearly_every_answer_inconclusive():
+    checks.check_discrimination(states(1, 3, [3, 3, 3]), PRIORS, 1, 1 - 1e-8)
+
+
+@pytest.mark.parametrize(("dim", "arc", "prior"), [(32, 1.0, 0.5), (32, 4.0, 0.5), (12, 1e-3, 0.7)])
+def test_two_unitaries_are_told_apart_by_the_arc_of_their_eigenvalues(dim, arc, prior):
+    rng = np.random.default_rng(dim)
+    (U,), (W,) = (random_channel(rng, dim, dim, 1) for _ in range(2))
+    V = U @ (W * np.exp(1j * np.linspace(0, arc, dim))) @ W.conj().T
+    solution = fd.solve(fd.channel_discrimination([U, V], [prior, 1 - prior]))
+    expected = (1 - np.sqrt(1 - 4 * prior * (1 - prior) * max(np.cos(arc / 2), 0) ** 2)) / 2
+    assert solution.lower <= expected <= solution.upper
+    first, second = ((gate @ solution.probe().reshape(dim, dim)).ravel() for gate in (U, V))
+    M = solution.matrix()
+    error = prior * (1 - np.vdot(first, M @ first)) + (1 - prior) * np.vdot(second, M @ second)
+    assert error == pytest.approx(expected, rel=1e-7, abs=1e-10)
+
+
+def test_channels_with_few_kraus_operators():
+    rng = np.random.default_rng(0)
+    channels = [random_channel(rng, 3, 3, rank) for rank in (1, 1, 2)]
+    solution = checks.check_channels(channels, PRIORS)
+    Y, chois = solution.certificate(), [through(K, np.eye(3).ravel() / 3**0.5) for K in channels]
+    assert is_positive(*(Y - PRIORS[:, None, None] * chois))
+    bound = 1 - 3 * np.linalg.norm(np.einsum("arau->ru", Y.reshape(3, 3, 3, 3)), 2)
+    assert bound == pytest.approx(solution.value, abs=1e-8)
 
 
 def is_positive(*matrices):

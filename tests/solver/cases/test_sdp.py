@@ -9,8 +9,8 @@ import scipy.linalg
 import scipy.sparse
 
 import fdml_pl as fd
-from fdml_pl.solver.ascent import path
-from fdml_pl.solver.ascent.bracket import Bracket
+from fdml_pl.solver.engines import cooling
+from fdml_pl.solver.engines.bracket import Bracket
 from fdml_pl.solver.structure.reduce import reduce_problem
 from tests.helpers import X, random_hermitian, random_state
 from tests.solver.checks import clarabel, matrices, solved
@@ -101,7 +101,7 @@ def test_max_cut_of_an_odd_cycle(size):
 
 
 def test_lovasz_number_of_a_paley_graph_by_conjugate_gradients(monkeypatch):
-    monkeypatch.setattr(path, "DirectModel", None)
+    monkeypatch.setattr(cooling, "DirectModel", None)
     squares = {k * k % 61 for k in range(1, 61)}
     edges = [(unit(i, j, 61), 0) for i in range(61) for j in range(i) if i - j in squares]
     problem = fd.sdp(np.ones((61, 61)), equal=[(np.eye(61), 1), *edges], maximise=True)
@@ -116,11 +116,13 @@ def test_many_small_complex_blocks():
     assert solution.value == pytest.approx(np.linalg.eigvalsh(blocks)[:, 0].sum(), rel=1e-7)
 
 
-@pytest.mark.parametrize("schedule", [path.BOLD, path.CAUTIOUS, path.PATIENT, path.BARRIER])
+@pytest.mark.parametrize(
+    "schedule", [cooling.BOLD, cooling.CAUTIOUS, cooling.PATIENT, cooling.BARRIER]
+)
 def test_every_schedule_reaches_the_same_optimum(schedule):
     problem = random_sdp(1, bound=20.0).as_measurement()
     bracket = Bracket(reduce_problem(problem)[0], 1e-7)
-    path.follow_path(bracket, schedule)
+    schedule.run(bracket)
     assert bracket.is_closed
     assert bracket.upper == pytest.approx(clarabel(problem), rel=1e-6)
 
@@ -134,3 +136,10 @@ def test_sdplib(name):
         assert solution.status == published
     else:
         assert solution.value == pytest.approx(float(published), rel=1e-4)
+
+
+@pytest.mark.skipif(not SDPLIB.is_dir(), reason="FDML_SDPLIB names no folder of SDPLIB problems")
+@pytest.mark.parametrize("tol", [1e-2, 1e-3, 1e-5, 1e-7])
+def test_round_off_decides_hinf1(tol):
+    with pytest.warns(fd.AccuracyWarning, match="Round-off may decide"):
+        assert fd.solve(fd.load(SDPLIB / "hinf1.dat-s"), tol).value == pytest.approx(2.0326, 1e-2)
