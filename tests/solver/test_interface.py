@@ -60,7 +60,11 @@ DENSE = [random_state(np.random.default_rng(seed), 12) for seed in range(3)]
         (fd.Problem(X, at_least=[(ZERO, 1.1)]), {}, "presolve"),
         (fd.symmetric_test(ZERO, PLUS, copies=100), {}, "closed form"),
         (fd.discrimination(DENSE), {}, "fixed point"),
-        (fd.discrimination([ZERO, ONE, PLUS]), {"method": "gradient"}, "gradient ascent"),
+        (
+            fd.discrimination([ZERO, ONE, PLUS]),
+            {"method": "gradient", "tol": 0.1},
+            "gradient ascent",
+        ),
         (fd.unambiguous_discrimination([ZERO, PLUS]), {}, "interior point"),
     ],
 )

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from fdml_pl.operators import Array
-from fdml_pl.solver.blocks.stacks import Stack
+from fdml_pl.solver.blocks.stacks import DenseStack, Stack
 
 
 class BlockProgram:
@@ -92,6 +92,14 @@ class BlockProgram:
         for stack in stacks:
             stack.weight = weight
         return BlockProgram(stacks, self.q, self.is_inequality, self.offset)
+
+    def with_slacks(self) -> "BlockProgram":
+        """The program with equalities alone: a last stack holds the slack of each inequality."""
+        if not self.is_inequality.any():
+            return self
+        slacks = -np.diag(self.norms / self.weight**0.5)[:, self.is_inequality, None, None]
+        stacks = [*self.stacks, DenseStack(0 * slacks[0], list(slacks), self.weight)]
+        return BlockProgram(stacks, self.q, np.zeros(len(self.q), bool), self.offset)
 
     def without_cost(self) -> "BlockProgram":
         """The question of feasibility alone."""

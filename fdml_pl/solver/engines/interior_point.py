@@ -2,12 +2,11 @@
 
 A thermal M is a function of the multipliers. Where the optimum is degenerate, as that of a PPT
 measurement or a perfect discrimination is, their last digits then decide it, and cooling stalls.
-Here M is a variable of its own, along the barrier's path M A = T. The steps are Nesterov and
-Todd's, with Mehrotra's corrector.
+Here M is a variable of its own.
 """
 
 import math
-from dataclasses import dataclass, replace
+from contextlib import suppress
 
 import numpy as np
 import scipy.linalg
@@ -17,145 +16,71 @@ from fdml_pl.progress import progress
 from fdml_pl.solver.blocks.point import BlockSpectrum, Candidate, Point
 from fdml_pl.solver.blocks.program import BlockProgram
 from fdml_pl.solver.blocks.smoothing import Barrier
-from fdml_pl.solver.blocks.stacks import adjoint, diagonal, diagonalise, hermitian_part
+from fdml_pl.solver.blocks.stacks import adjoint, diagonalise
 from fdml_pl.solver.engines.bracket import Bracket
+from fdml_pl.solver.engines.nesterov_todd import MAX_ITERATIONS, Pair, Solver, advanced
 from fdml_pl.solver.engines.result import Result
 
-_MAX_ITERATIONS = 60
 _MAX_STALLS = 3  # steps that bring the bounds no closer
-_MAX_STEP_FRACTION = 0.98
-_REFINEMENTS = 3
 _REGULARISATIONS = (1e-15, 1e-12, 1e-9)
 
 
-@dataclass(frozen=True)
-class _Variables:
-    """The blocks of M and A, the multipliers and the room in each inequality, or their steps."""
-
-    M: list[Array]
-    A: list[Array]
-    mu: Array
-    room: Array
-
-
 def interior_point(bracket: Bracket) -> Result:
-    """Step until the bounds close, or the digits run out."""
-    program = bracket.program
-    units = [np.zeros_like(stack.cost) + np.eye(stack.size) for stack in program.stacks]
-    ones, size = 1.0 * program.is_inequality, max(program.energy, program.scale / len(units or [0]))
-    now = _Variables(
-        [unit / program.weight for unit in units], [size * u for u in units], size * ones, ones
-    )
-    narrowest, idle = math.inf, 0
-    with progress("Solving") as advance:
-        for _ in range(_MAX_ITERATIONS):
-            temperature = _temperature(program, now)
-            advance(f"T = {temperature:.1e}")
-            point = Point(BlockSpectrum(program, now.mu), Barrier(max(temperature, 1e-100)))
-            systems = [diagonalise(M) for M in now.M]
+    """Step until the bounds close, or round-off reaches the boundary."""
+    program, standard = bracket.program, bracket.program.with_slacks()
+    size = max(program.energy, program.scale / len(program.stacks or [0]))
+    units = [np.zeros_like(stack.cost) + np.eye(stack.size) for stack in standard.stacks]
+    scale, level = (size * program.weight) ** -0.25, (size / program.weight) ** 0.5
+    pairs = [Pair(scale * unit, np.full(unit.shape[:2], level)) for unit in units]
+    misses = [stack.cost - size * unit for stack, unit in zip(standard.stacks, units, strict=True)]
+    mu, narrowest, stalls = 0 * program.q, math.inf, 0
+    with progress("Solving") as advance, suppress(np.linalg.LinAlgError):
+        for _ in range(MAX_ITERATIONS):
+            point = Point(BlockSpectrum(program, program.project(mu)), Barrier(1e-100))
+            systems = [diagonalise(pair.M) for pair in pairs[: len(program.stacks)]]
             fillings = [np.clip(values, 0.0, 1.0) for values, _ in systems]
             point.measurement = Candidate(program, [modes for _, modes in systems], fillings)
+            point.temperature = 0.0  # this M is not thermal
             bracket.visit(point)
             width = bracket.upper - bracket.lower
-            idle = idle + 1 if 0.9 * narrowest <= width < math.inf else 0
+            advance(f"gap = {width:.1e}")
+            stalls = stalls + 1 if 0.9 * narrowest <= width < math.inf else 0
             narrowest = min(narrowest, width)
-            if bracket.reason_to_stop or idle == _MAX_STALLS or not units:
+            if bracket.reason_to_stop or stalls == _MAX_STALLS or not pairs:
                 break
-            try:
-                now = _Linearised(program, now).advanced(temperature)
-            except np.linalg.LinAlgError:  # round-off has reached the boundary
-                break
-    bracket.history = [replace(step, temperature=0.0) for step in bracket.history]
-    return replace(bracket.result(), temperature=0.0)  # this M is not thermal
+            framed = [adjoint(G) @ miss @ G for (G, _), miss in zip(pairs, misses, strict=True)]
+            pairs, step, share = advanced(pairs, framed, _schur_solver(standard, pairs))
+            mu, misses = mu + step, [(1 - share) * miss for miss in misses]
+    return bracket.result()
 
 
-def _temperature(program: BlockProgram, point: _Variables) -> float:
-    """The mean of M A over the modes and the inequalities."""
-    parts = zip(program.stacks, point.M, point.A, strict=True)
-    heat = sum(stack.weight * np.vdot(M, A).real for stack, M, A in parts) + point.mu @ point.room
-    return float(heat / (program.modes + program.is_inequality.sum()))
+def _schur_solver(program: BlockProgram, pairs: list[Pair]) -> Solver:
+    """The ``solve`` of a step, by way of the matrix Tr[Q_i W Q_j W] with W = G G†."""
+    frames = [(stack, pair.G) for stack, pair in zip(program.stacks, pairs, strict=True)]
+    matrix = np.zeros((len(program.q),) * 2)
+    for stack, G in frames:
+        stack.add_sandwich(matrix, G)
+    scales = np.where(matrix.diagonal() > 0, matrix.diagonal(), np.inf) ** -0.5
+    matrix *= scales
+    matrix *= scales[:, None]
+    factor = _cholesky(matrix)
+
+    def solve(blocks: list[Array]) -> tuple[Array, list[Array]]:
+        step, dZ = 0 * program.q, [0 * X for X in blocks]
+        for _ in range(2):  # the second round undoes the round-off of the first
+            M = [G @ (X - Z) @ adjoint(G) for (_, G), X, Z in zip(frames, blocks, dZ, strict=True)]
+            force = scales * (program.q - program.traces(M))
+            step = step + scales * scipy.linalg.cho_solve(factor, force, check_finite=False)
+            dZ = [adjoint(G) @ stack.combine(-step) @ G for stack, G in frames]
+        return step, dZ
+
+    return solve
 
 
-class _Linearised:
-    """The equations of the path, in the frame G where G⁻¹ M G⁻† = G† A G is diagonal."""
-
-    def __init__(self, program: BlockProgram, now: _Variables) -> None:
-        self._program, self._now = program, now
-        self._frames, self._levels, self._misses = [], [], []
-        self._prices = np.where(program.is_inequality, now.mu, 1.0)
-        curvature = np.diag(now.room / self._prices)
-        for stack, M, A in zip(program.stacks, now.M, now.A, strict=True):
-            root = np.linalg.cholesky(M)
-            _, levels, turn = np.linalg.svd(adjoint(np.linalg.cholesky(A)) @ root)
-            self._frames.append(root @ adjoint(turn) / np.sqrt(levels[:, None]))
-            self._levels.append(levels)
-            self._misses.append(stack.cost - stack.combine(now.mu) - A)
-            stack.add_sandwich(curvature, self._frames[-1])
-        diagonals = curvature.diagonal()
-        self._scales = np.where(diagonals > 0, diagonals, np.inf) ** -0.5
-        curvature *= self._scales
-        curvature *= self._scales[:, None]
-        self._factor = _cholesky(curvature)
-
-    def advanced(self, temperature: float) -> _Variables:
-        """The next point. A step to T = 0 shows how far to cool, and what straight steps miss."""
-        first = self._step(0.0, None)
-        cooling = _temperature(self._program, self._moved(first, 1.0)) / temperature
-        return self._moved(self._step(temperature * min(max(cooling, 0.0), 1.0) ** 2, first))
-
-    def _step(self, temperature: float, first: _Variables | None) -> _Variables:
-        """The step towards M A = T, whose blocks are in the frame."""
-        program, now = self._program, self._now
-        aims, products = [], temperature * program.is_inequality - now.room * now.mu
-        for k, levels in enumerate(self._levels):
-            aim = -hermitian_part(first.M[k] @ first.A[k]) if first else 0 * self._misses[k]
-            diagonal(aim)[...] += temperature - levels**2
-            aims.append(2 * aim / (levels[:, :, None] + levels[:, None, :]))
-        if first:
-            products -= first.room * first.mu
-        A = [adjoint(G) @ miss @ G for G, miss in zip(self._frames, self._misses, strict=True)]
-        mu, wanted = 0 * now.mu, program.q - program.traces(now.M) + now.room
-        for refinement in range(_REFINEMENTS + 1):  # the curvature's round-off is found and undone
-            M = [aim - part for aim, part in zip(aims, A, strict=True)]
-            room = (products - now.room * mu) / self._prices
-            if refinement < _REFINEMENTS:
-                force = self._scales * (wanted - program.traces(self._unframed(M)) + room)
-                change = self._scales * scipy.linalg.cho_solve(self._factor, force, False, False)
-                parts = zip(program.stacks, self._frames, A, strict=True)
-                mu, A = mu + change, [a - adjoint(G) @ s.combine(change) @ G for s, G, a in parts]
-        return _Variables(M, A, mu, room)
-
-    def _unframed(self, blocks: list[Array]) -> list[Array]:
-        pairs = zip(self._frames, blocks, strict=True)
-        return [hermitian_part(G @ block @ adjoint(G)) for G, block in pairs]
-
-    def _moved(self, step: _Variables, share: float = _MAX_STEP_FRACTION) -> _Variables:
-        """M and A each go that share of the way to their boundary, or else the whole step."""
-        now, bounded = self._now, self._program.is_inequality
-        primal = self._length(step.M, step.room[bounded] / now.room[bounded], share)
-        dual = self._length(step.A, step.mu[bounded] / now.mu[bounded], share)
-        parts = zip(self._program.stacks, now.A, self._misses, strict=True)
-        return _Variables(
-            [M + primal * change for M, change in zip(now.M, self._unframed(step.M), strict=True)],
-            [A + dual * (miss - stack.combine(step.mu)) for stack, A, miss in parts],
-            now.mu + dual * step.mu,
-            now.room + primal * step.room,
-        )
-
-    def _length(self, changes: list[Array], rates: Array, share: float) -> float:
-        fastest = -rates.min(initial=0.0)
-        for change, levels in zip(changes, self._levels, strict=True):
-            relative = change / np.sqrt(levels[:, :, None] * levels[:, None, :])
-            fastest = max(fastest, -np.linalg.eigvalsh(relative).min())
-        return share / max(fastest, share)
-
-
-def _cholesky(curvature: Array) -> tuple[Array, bool]:
+def _cholesky(matrix: Array) -> tuple[Array, bool]:
     """The factor, with as little added to the unit diagonal as round-off allows."""
-    for ridge in _REGULARISATIONS:
-        np.fill_diagonal(curvature, 1 + ridge)
-        try:
-            return scipy.linalg.cho_factor(curvature.T, check_finite=False)
-        except np.linalg.LinAlgError:
-            continue
-    raise np.linalg.LinAlgError("The curvature is singular.")
+    for regularisation in _REGULARISATIONS:
+        np.fill_diagonal(matrix, 1 + regularisation)
+        with suppress(np.linalg.LinAlgError):
+            return scipy.linalg.cho_factor(matrix.T, check_finite=False)
+    raise np.linalg.LinAlgError("The Schur complement is singular.")

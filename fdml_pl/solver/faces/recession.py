@@ -146,13 +146,3 @@ def dual_face(program: BlockProgram, noise: Noise) -> DualFace | None:
         ray, reach = face.embed(ray), face.embed(reach)
     reduced = DualFace(program, noise + Noise.of(program, error), ray, reach)
     return reduced if reduced.is_consistent else None
-
-
-def with_slacks(program: BlockProgram) -> BlockProgram:
-    """The program with equalities alone: a last stack holds the slack of each inequality."""
-    if not program.is_inequality.any():
-        return program
-    sizes = program.norms / math.sqrt(program.weight)
-    slacks = -np.diag(sizes)[:, program.is_inequality, None, None]
-    stacks = [*program.stacks, DenseStack(0 * slacks[0], list(slacks), program.weight)]
-    return BlockProgram(stacks, program.q, np.zeros(len(program.q), bool), program.offset)

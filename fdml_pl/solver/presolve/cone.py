@@ -15,7 +15,7 @@ from fdml_pl.solver.engines.bracket import Bracket
 from fdml_pl.solver.engines.result import Result
 from fdml_pl.solver.faces.equations import MARGIN
 from fdml_pl.solver.faces.lookout import Lookout
-from fdml_pl.solver.faces.recession import DualFace, dual_face, with_slacks
+from fdml_pl.solver.faces.recession import DualFace, dual_face
 from fdml_pl.solver.presolve.facial_reduction import on_smallest_face
 from fdml_pl.solver.presolve.rays import excludes_every_bound, improving_ray
 from fdml_pl.solver.strategy import Strategy
@@ -99,7 +99,7 @@ def _by_dual_face(
     if not lookout or lookout.has_dual_interior or lookout.search(program):
         return None
     # It may be used only where X has no face, for else the two optima can differ.
-    face = dual_face(with_slacks(program), lookout.noise) if lookout.interior else None
+    face = dual_face(program.with_slacks(), lookout.noise) if lookout.interior else None
     return _on_dual_face(strategy, program, face) if face else None
 
 

@@ -122,7 +122,7 @@ def test_other_engines_stand_in_for_the_iteration(engine, monkeypatch):
     expected = fd.solve(problem)
     monkeypatch.setattr(fixed_point, "_MAX_ITERATIONS", (5, 0))
     if engine == "interior point":
-        monkeypatch.setattr(povm_interior_point, "_MAX_ITERATIONS", 1)
+        monkeypatch.setattr(povm_interior_point, "MAX_ITERATIONS", 1)
     solution = fd.solve(problem)
     assert (expected.engine, solution.engine) == ("fixed point", engine)
     assert solution.value == pytest.approx(expected.value, rel=2e-7)
