@@ -8,6 +8,7 @@ import numpy as np
 from fdml_pl.errors import InputError
 from fdml_pl.files.matrix_file import parse_array, read_content
 from fdml_pl.files.pauli_text import PauliText, has_pauli_letters, parse_pauli
+from fdml_pl.files.paulis.listings import JSON_TERMS
 from fdml_pl.files.qubits import StatedCircuit
 from fdml_pl.files.reading import refusal
 from fdml_pl.operators import Array
@@ -43,6 +44,8 @@ def read_operator(path: Path) -> Array | PauliText | StatedCircuit:
     try:
         terms = _pauli(content, path)
     except InputError as as_sum:
+        if JSON_TERMS.match(content):
+            raise
         return _labelled_array(content, path, as_sum)
     try:
         array = parse_array(content, path)

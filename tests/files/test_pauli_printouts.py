@@ -241,7 +241,7 @@ def test_any_edit_of_a_printout_is_read_or_refused(case, start, removed, added):
     "terms",
     [
         {"XY": [0.5, 0.0], "ZI": [-0.25, -0.0], "II": [2, 0]},
-        {"XY": 0.5, "ZI": [-0.25, 1e-17], "II": "(2+0j)"},
+        {"XY": ["0.5", "0"], "ZI": [-0.25, -1e-17], "II": "(2+0j)"},
         {"X0 Y1": 0.5, "Z0": {"real": -0.25, "imag": 0}, "": 2},
         [["XY", 0.5], ["ZI", [-0.25, 0]], ["II", 1], ["II", 1]],
         [[0.5, "XY"], [[-0.25, 0], "ZI"], [2, "II"]],
@@ -263,6 +263,7 @@ def test_a_sum_in_json(load, terms, indent):
     [
         ('{"XY": [0.5, 0.3]}', "not Hermitian"),
         ('{"XY": [0.5, 0], "XY": [0.1, 0]}', "a key twice"),
+        ('{\n"XY": [\n0.5,\n0\n],\n}', "not valid JSON.*line 6"),
         *(
             (f'{{"XY": [0.5, 0], {term}}}', "not a Pauli word with a finite coefficient")
             for term in (

@@ -2,7 +2,6 @@
 
 import json
 import re
-from contextlib import suppress
 from typing import Any
 
 from fdml_pl.errors import InputError
@@ -25,6 +24,7 @@ _DECIMAL_COMMA = re.compile(r"(?<=[0-9]),(?=[0-9])")
 _GROUPED = re.compile(r"(?<![0-9.])[1-9][0-9]{0,2},[0-9]{3}(?![0-9])")
 _WORDS_THEN_WEIGHTS = re.compile(rf"(?:[IXYZ][IXYZ0-9 ]*\s[+-]{UNSIGNED}\s*){{2,}}")
 
+JSON_TERMS = re.compile(r'\s*(\{\s*"|\[\s*(\{\s*"|\[[^"]*"[IXYZ]))')
 _QUBIT = r"[0-9]+|cirq\.\w+\([^()]*\)"
 _PLACED_LETTER = re.compile(rf"\(({_QUBIT}), (?:cirq\.|')([IXYZ])'?\)")
 _LETTERS = rf"(?:frozenset)?\((?P<letters>(?:[{{}}, ]|{_PLACED_LETTER.pattern})*)\)"
@@ -51,10 +51,7 @@ def as_formula(text: str) -> str:
         return re.sub(r"(?<=\))\(([XYZ_0-9 ]*)\)", lambda term: _word(term[1], qubits), parts[2])
     if (parts := _MAPPING.fullmatch(whole)) and not _ITEM.sub("", parts[1]).strip("(), \n\t"):
         return " + ".join(map(_from_item, _ITEM.finditer(parts[1]))) or text
-    with suppress(json.JSONDecodeError, RecursionError):
-        if whole.startswith(("{", "[")) and '"' in whole:
-            return _from_json(json.loads(whole, object_pairs_hook=_unrepeated, parse_int=float))
-    return _from_rows(text)
+    return _from_json(text) if JSON_TERMS.match(text) else _from_rows(text)
 
 
 def _unrepeated(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -63,8 +60,12 @@ def _unrepeated(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return table
 
 
-def _from_json(terms: Any) -> str:
+def _from_json(text: str) -> str:
     """Words with their coefficients, as an object, as pairs, or as records under "paulis"."""
+    try:
+        terms = json.loads(text, object_pairs_hook=_unrepeated, parse_int=float)
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"it is not valid JSON: {error}.") from None
     if isinstance(terms, dict):
         terms = terms["paulis"] if isinstance(terms.get("paulis"), list) else list(terms.items())
     return " + ".join(map(_from_json_term, terms))
@@ -74,8 +75,8 @@ def _from_json_term(term: Any) -> str:
     match term:
         case [str(word), weight] | [weight, str(word)] | {"label": str(word), "coeff": weight}:
             match weight:
-                case [float(real), float(imag)] | {"real": float(real), "imag": float(imag)}:
-                    weight = f"{real!r}{imag:+}j"
+                case [real, imag] | {"real": real, "imag": imag}:
+                    weight = f"{real}+{imag}j".replace("+-", "-")
             if re.fullmatch(_PAULIS, word.strip() or "I") and re.fullmatch(_WEIGHT, str(weight)):
                 return f"({weight}) {word}"
     raise InputError(
