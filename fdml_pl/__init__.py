@@ -18,6 +18,7 @@ from fdml_pl.errors import (
 
 if TYPE_CHECKING:
     from fdml_pl import plots
+    from fdml_pl.bases.shallow import shallow
     from fdml_pl.circuits import (
         DME,
         Deploy,
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
         Qubitization,
         Qumode,
         Register,
+        ShallowMeasurement,
         SignalProcessing,
         Trotter,
     )
@@ -116,6 +118,7 @@ __all__ = [
     "Qumode",
     "Register",
     "Run",
+    "ShallowMeasurement",
     "SignalProcessing",
     "Solution",
     "Sweep",
@@ -151,6 +154,7 @@ __all__ = [
     "robust_test",
     "save",
     "sdp",
+    "shallow",
     "smoothness",
     "solve",
     "sweep",
@@ -162,7 +166,7 @@ __all__ = [
 ]
 
 # Those that import PennyLane come last.
-_LAYERS = "operators problems thermal solver files circuits estimation learning machines"
+_LAYERS = "operators problems thermal solver files circuits estimation bases learning machines"
 
 
 def __getattr__(name: str) -> Any:
@@ -170,8 +174,8 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module("fdml_pl.plots")
     for layer in _LAYERS.split() if name in __all__ else ():
         module = importlib.import_module(f"fdml_pl.{layer}")
-        if hasattr(module, name):
-            return globals().setdefault(name, getattr(module, name))
+        if callable(found := getattr(module, name, None)):  # and not a folder of the same name
+            return globals().setdefault(name, found)
     raise AttributeError(f"module 'fdml_pl' has no attribute {name!r}")
 
 

@@ -11,13 +11,14 @@ from typing import Any, TypeVar
 import numpy as np
 import pennylane as qp
 
-from fdml_pl.backends.circuit import Circuit, Scores
+from fdml_pl.backends.batch import Batch
+from fdml_pl.backends.circuit import Circuit, Scores, tallied
 from fdml_pl.backends.compile.counting import count_two_qubit_gates, depth
 from fdml_pl.backends.compile.lowering import Lowering
 from fdml_pl.backends.compile.program import GateProgram
 from fdml_pl.backends.compile.qasm import to_qasm
 from fdml_pl.backends.cost import Cost
-from fdml_pl.backends.export import Export
+from fdml_pl.backends.export import Export, RuleExport
 from fdml_pl.backends.ledger import Ledger
 from fdml_pl.backends.limits import check_length, check_width
 from fdml_pl.backends.profiles.catalogue import find_profile, profile_for_made
@@ -26,6 +27,7 @@ from fdml_pl.backends.profiles.profile import COMMON_BASIS, Limits, Mitigation, 
 from fdml_pl.backends.runners import unfinished
 from fdml_pl.backends.runners.base import Runner
 from fdml_pl.circuits import protocols
+from fdml_pl.circuits.shallow import Rule
 from fdml_pl.errors import InputError, warn
 from fdml_pl.operators import Array, State
 from fdml_pl.operators.checks import positive
@@ -133,6 +135,11 @@ class Backend:
             return ((1.0, state),)
         return state.ensemble()
 
+    def mitigates(self, circuits: Sequence[Circuit]) -> bool:
+        """Whether these circuits' results are corrected. Only a vendor corrects tallies."""
+        is_own = self._profile.mitigation != Mitigation()
+        return self.mitigated and not (is_own and any(one.is_tallied for one in circuits))
+
     def check(self, circuits: Sequence[Circuit]) -> None:
         """Raise PastLimitsError unless the device can run these."""
         self._runner.check(circuits)
@@ -196,11 +203,10 @@ class Backend:
         circuits: Sequence[Circuit],
         weights: Array | None = None,
         constant: float = 0.0,
+        notes: Sequence[str] = (),
     ) -> Export:
         """Those tapes in OpenQASM, for the result ``constant + weights @ mean scores``."""
-        (lowering, lowered), batch = self._elementary(circuits), self._runner.batch(circuits)
-        check_length(lowered, replace(self._profile, name="an export", limits=_WRITABLE), None)
-        programs, factors = batch.programs(lowered, lowering), np.ones(len(circuits))
+        (batch, programs), factors = self._written(circuits), np.ones(len(circuits))
         factors *= 1.0 if weights is None else weights
         rows = circuits[0].scores.shape[:-1] if circuits else ()
         scores = [
@@ -210,7 +216,25 @@ class Backend:
             for program, run, share in zip(programs, batch.executions, batch.weights(), strict=True)
         ]
         shots = [program.shots for program in programs]
-        return Export(list(map(to_qasm, programs)), shots, scores, float(constant))
+        own = [notes[run.circuit] for run in batch.executions if notes and run.circuit is not None]
+        return Export(list(map(to_qasm, programs)), shots, scores, float(constant), notes=own)
+
+    def qasm_with_rules(
+        self,
+        circuits: Sequence[Circuit],
+        rules: Sequence[tuple[float, Rule]],
+        notes: Sequence[str] = (),
+    ) -> Export:
+        """Tallied circuits in OpenQASM, each with its share of the shots and its rule."""
+        batch, programs = self._written(circuits)
+        owners = [run.circuit or 0 for run in batch.executions]
+        pieces = zip(batch.weights(), owners, strict=True)
+        return RuleExport(
+            list(map(to_qasm, programs)),
+            [program.shots for program in programs],
+            [(share * rules[index][0], rules[index][1]) for share, index in pieces],
+            [notes[index] for index in owners if notes],
+        )
 
     def cost(self, circuits: Sequence[Circuit], *, any_shares: bool = False) -> Cost:
         """What running these would take, in one- and two-qubit gates, within the limits or not.
@@ -219,7 +243,7 @@ class Backend:
         """
         (_, programs), batch = self._elementary(circuits), self._runner.batch(circuits)
         bill = batch.ceiling if any_shares else batch.bill
-        stretch = self._profile.mitigation.noise_scales[-1]
+        stretch = batch.stretch
         return Cost(
             qubits=max(map(self._runner.width, circuits), default=0),
             circuits=bill.circuits,
@@ -236,7 +260,7 @@ class Backend:
     def run(self, circuits: Sequence[Circuit], rng: np.random.Generator) -> Scores:
         """Send one batch. A simulator's samples depend on ``rng`` alone."""
         if not circuits:
-            return Scores(np.zeros(0), np.zeros(0), np.zeros((0, 0)))
+            return tallied()
         if self.needs_cap:
             cap = "max_price=, the most that it may spend, or " if self.has_rates else ""
             raise InputError(
@@ -245,6 +269,11 @@ class Backend:
                 "shots that it may send."
             )
         return self.resumable(lambda: self._runner.run(circuits, rng, self.ledger), rng)
+
+    def _written(self, circuits: Sequence[Circuit]) -> tuple[Batch, list[GateProgram]]:
+        (lowering, lowered), batch = self._elementary(circuits), self._runner.batch(circuits)
+        check_length(lowered, replace(self._profile, name="an export", limits=_WRITABLE), None)
+        return batch, batch.programs(lowered, lowering)
 
     def _elementary(self, circuits: Sequence[Circuit]) -> tuple[Lowering, list[GateProgram]]:
         lowering = Lowering.to(self._profile.basis or COMMON_BASIS)

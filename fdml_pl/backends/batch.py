@@ -9,16 +9,16 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from fdml_pl.backends.circuit import Circuit, Scores, mean_and_variance
+from fdml_pl.backends.circuit import Circuit, Scores, mean_and_variance, tallied
 from fdml_pl.backends.compile.lowering import Lowering
 from fdml_pl.backends.compile.program import GateProgram
 from fdml_pl.backends.cost import Bill
-from fdml_pl.backends.counts import Counts
+from fdml_pl.backends.counts import Counts, Tally
 from fdml_pl.backends.mitigation import zero_noise
 from fdml_pl.backends.mitigation.calibration import Calibration, calibrations
 from fdml_pl.backends.mitigation.reuse import KeptCalibrations, calibration_shots
 from fdml_pl.backends.packing import Job, Load, evened, most_jobs, packed
-from fdml_pl.backends.profiles.profile import Limits, Profile
+from fdml_pl.backends.profiles.profile import Limits, Mitigation, Profile
 from fdml_pl.errors import InputError
 
 #: Whether a job takes "mixed" shots, circuits are "sorted" by theirs, or those are "evened".
@@ -49,7 +49,12 @@ class Batch:
         gates: Sequence[tuple[int, int]] | None = None,
         calibrates: bool = True,
     ) -> None:
+        self._is_tallied = any(circuit.is_tallied for circuit in circuits)
+        if self._is_tallied:
+            profile = replace(profile, mitigation=Mitigation())
         self.circuits, self._profile = circuits, profile
+        #: The most that a circuit is stretched.
+        self.stretch = profile.mitigation.noise_scales[-1]
         self._gates = gates or [(0, 0)] * len(circuits)
         #: When it is sent, in seconds. On a simulator, whose noise never drifts, it stays 0.
         self.time = 0.0
@@ -106,7 +111,7 @@ class Batch:
             shots, pieces = shots + 2 * int(each), pieces + 2
         shots, pieces = max(shots, bill.shots), max(pieces, bill.circuits)
         jobs = max(most_jobs(pieces, shots, limits), bill.jobs)
-        largest = self._profile.mitigation.noise_scales[-1] * np.max(self._gates, axis=0)
+        largest = self.stretch * np.max(self._gates, axis=0)
         quote = rates.quote(shots / jobs, *(largest * (shots / jobs))) if rates else (0.0, 0.0)
         copies = scales * asked * max(circuit.copies for circuit in self.circuits)
         seconds, price = jobs * quote[0], max(jobs * float(quote[1]), bill.price)
@@ -167,6 +172,11 @@ class Batch:
 
         ``kept`` has the calibrations of earlier batches, and gains this one's.
         """
+        if self._is_tallied:
+            pieces: list[list[Tally]] = [[] for _ in self.circuits]
+            for run, outcome in zip(self._runs, outcomes, strict=True):
+                pieces[run.circuit or 0].append(outcome.tally(run.shots))
+            return tallied(list(map(Tally.pooled, pieces)))
         starts = np.cumsum([0, *(len(circuit.rows) for circuit in self.circuits)])
         means, variances = np.zeros((2, starts[-1]))
         calibration = self._calibration(outcomes, {} if kept is None else kept)

@@ -1,7 +1,7 @@
 """One circuit to run, and what comes back from a batch of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from operator import mul
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pennylane as qp
 
+from fdml_pl.backends.counts import Counts, Tally
 from fdml_pl.circuits.readout import Readout
 from fdml_pl.circuits.synthesis.preparation import Preparation, Prepare
 from fdml_pl.circuits.template import Template
@@ -26,7 +27,8 @@ class Circuit:
     """Prepare ``states`` on the readout's inputs, run it, and average a score over its outcomes.
 
     ``scores`` has one number for each outcome, with the first output as the top bit. With several
-    rows of those, the circuit has a result for each row, all from the same shots.
+    rows of those, the circuit has a result for each row, all from the same shots. With none, its
+    result is the tally of its bit strings, which is never mitigated.
     """
 
     readout: Readout
@@ -38,6 +40,11 @@ class Circuit:
     def rows(self) -> Sequence[Array]:
         """The rows of scores."""
         return (self.scores,) if self.scores.ndim == 1 else tuple(self.scores)
+
+    @property
+    def is_tallied(self) -> bool:
+        """Whether its raw counts are wanted. A batch holds only such circuits, or none."""
+        return not self.scores.size
 
     @property
     def copies(self) -> int:
@@ -56,9 +63,13 @@ class Scores:
     means: Array
     variances: Array
     shared: Array
+    #: Those of all the batch's circuits, if they are tallied.
+    tallies: Sequence[Tally] = field(default=(), kw_only=True)
 
     def __getitem__(self, rows: slice) -> "Scores":
-        return Scores(self.means[rows], self.variances[rows], self.shared[rows])
+        return Scores(
+            self.means[rows], self.variances[rows], self.shared[rows], tallies=self.tallies
+        )
 
 
 def template_tapes(circuits: Sequence[Circuit]) -> list[Any]:
@@ -100,6 +111,9 @@ def undo_padding(variances: Array, circuits: Sequence[Circuit]) -> Array:
 
 def plain_scores(circuits: Sequence[Circuit], frequencies: Sequence[Array]) -> Scores:
     """The scores of a batch that was run with no mitigation."""
+    if circuits[0].is_tallied:
+        counts = (Counts.from_frequencies((), shares) for shares in frequencies)
+        return tallied([own.tally(one.shots) for own, one in zip(counts, circuits, strict=True)])
     results = np.array(
         [
             mean_and_variance(outcomes, scores, circuit.shots)
@@ -108,6 +122,11 @@ def plain_scores(circuits: Sequence[Circuit], frequencies: Sequence[Array]) -> S
         ]
     )
     return Scores(results[:, 0], results[:, 1], np.zeros((len(results), 0)))
+
+
+def tallied(tallies: Sequence[Tally] = ()) -> Scores:
+    """The result of a batch that has no rows of scores."""
+    return Scores(np.zeros(0), np.zeros(0), np.zeros((0, 0)), tallies=tallies)
 
 
 @lru_cache(maxsize=256)

@@ -2,10 +2,11 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from fdml_pl.circuits.shallow.rule import codes_of
 from fdml_pl.operators import Array
 
 
@@ -50,3 +51,27 @@ class Counts:
         if self.bits is None:
             return float(self.shares.reshape(2**column, 2, -1)[:, 1].sum())
         return float(self.shares @ self.bits[:, column])
+
+    def tally(self, shots: int | None) -> "Tally":
+        """The strings that occurred in these shots."""
+        if self.bits is None:
+            codes = np.flatnonzero(self.shares > 0)
+            return Tally(codes, self.shares[codes] * (shots or 1), shots)
+        return Tally.pooled([Tally(codes_of(self.bits), self.shares * (shots or 1), shots)])
+
+
+class Tally(NamedTuple):
+    """Distinct bit strings as ascending numbers, and their counts or else their probabilities."""
+
+    codes: Array
+    counts: Array
+    shots: int | None
+
+    @staticmethod
+    def pooled(parts: Sequence["Tally"]) -> "Tally":
+        """From repeats of one circuit."""
+        codes, places = np.unique(np.concatenate([one.codes for one in parts]), return_inverse=True)
+        counts = np.bincount(places, np.concatenate([one.counts for one in parts]), len(codes))
+        if parts[0].shots is None:
+            return Tally(codes, counts / len(parts), None)
+        return Tally(codes, counts, sum(one.shots or 0 for one in parts))

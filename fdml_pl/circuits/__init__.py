@@ -16,3 +16,4 @@ from fdml_pl.circuits.protocols import (
     Register,
     SignalProcessing,
 )
+from fdml_pl.circuits.shallow import ShallowMeasurement

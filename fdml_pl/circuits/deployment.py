@@ -15,10 +15,12 @@ from fdml_pl.circuits.povm import Povm
 from fdml_pl.circuits.protocols import Qubitization
 from fdml_pl.circuits.protocols.base import Measurement
 from fdml_pl.circuits.protocols.dilation import dilate
+from fdml_pl.circuits.shallow import ShallowMeasurement, shallow_of
+from fdml_pl.circuits.shallow.coherent import CoherentRule
 from fdml_pl.circuits.template import Wires
 from fdml_pl.circuits.wiring import Measure, distinct_wires, laid_out, or_from_parts, placed
 from fdml_pl.errors import InputError
-from fdml_pl.operators import Array, Operator, as_operator, as_operators
+from fdml_pl.operators import Array, Operator, as_operator, as_operators, qubits_for
 from fdml_pl.operators.base import WireLabels
 from fdml_pl.operators.labels import labelled
 from fdml_pl.solver import Solution
@@ -48,14 +50,17 @@ class Deploy(Measure):
     outcome's place in the POVM as a binary number, so ``qp.probs(control_wires)`` lists them.
 
     A known measurement runs exactly, and need not be thermal. A run that was learned from circuit
-    states runs by :class:`Qubitization`, with no matrix.
+    states runs by :class:`Qubitization`, with no matrix. A shallow measurement's rule becomes
+    rotations, with a CNOT for each bit string, so on hardware run it by an ``Estimator`` or from
+    its ``settings``. If it lacks work wires to draw a setting, its ``povm()`` runs exactly.
 
     Args:
-        measurement: a result of ``solve`` or ``learn``, an operator 0 ≤ M ≤ I, or a list of the
-            operators of a POVM.
+        measurement: a result of ``solve``, ``shallow`` or ``learn``, an operator 0 ≤ M ≤ I, or a
+            list of the operators of a POVM.
         wires: the data wires, matched as in ``FermiDirac``. They are left in another basis.
         control_wires: ⌈log₂ outcomes⌉ wires in |0…0⟩. For a run, any more serve as work wires.
-        work_wires: wires in |0…0⟩ for qubitization. Too few are refused with the number needed.
+        work_wires: wires in |0…0⟩, for qubitization or a shallow measurement. Too few are refused
+            with the number needed.
         accuracy: the bias that qubitization is allowed.
 
     Raises:
@@ -84,6 +89,9 @@ class Deploy(Measure):
     ) -> None:
         data, control, work = distinct_wires(wires, control_wires, work_wires)
         accuracy = checked_choices(None, None, accuracy).accuracy
+        if shallow := shallow_of(measurement):
+            super().__init__(*_coherent(shallow, control, data, work))
+            return
         if effects := listed_outcomes(measurement):
             super().__init__(*_on_controls(effects, control, data))
             return
@@ -154,6 +162,24 @@ def _on_controls(
             f"take {povm.control_qubits}."
         )
     return povm, [*control, *data]
+
+
+def _coherent(
+    shallow: ShallowMeasurement, control: Wires, data: Wires, work: Wires
+) -> tuple[Any, list[Any]]:
+    """A shallow measurement's own circuits or, with too few work wires, its POVM's."""
+    block = CoherentRule(shallow)
+    bits, qubits = block.control_qubits, qubits_for(shallow.dim)
+    data = shallow.wires if shallow.wires and set(shallow.wires) <= set(data) else data
+    for name, given, wanted in (("wires", data, qubits), ("control_wires", control[:bits], bits)):
+        if len(given) != wanted:
+            raise InputError(f"{name} has {len(given)} wire(s), but needs {wanted}.")
+    spare = [*control[bits:], *work][: block.work_qubits]
+    if len(spare) == block.work_qubits:
+        return block, [*control[:bits], *data, *spare]
+    if qubits > _MOST_DILATED_QUBITS:
+        raise InputError(f"work_wires has {len(work)} wire(s), but needs {block.work_qubits}.")
+    return _on_controls(listed_outcomes(shallow.povm()), control[:bits], data)
 
 
 def _qubitized(run: Learned, accuracy: float) -> Measurement:

@@ -43,6 +43,12 @@ Rounds = Annotated[
     int | None,
     Option(help="Learn in at most this many large batches, with no optimizer. 12 is usual."),
 ]
+MaxGates = Annotated[
+    int | None,
+    Option(
+        help="Learn a measurement of at most this many two-qubit gates, by default in 4 rounds."
+    ),
+]
 Mitigate = Annotated[
     bool, Option(help="Whether to correct the counts for noise, as the profile says.")
 ]
@@ -97,6 +103,7 @@ def learn(
         float | None, Option(help="The most dollars to spend, at the profile's rates.")
     ] = None,
     mitigate: Mitigate = True,
+    max_gates: MaxGates = None,
 ) -> None:
     """Learn a problem's best measurement from circuits on a device, and bound the optimum."""
     with reporting(as_json) as report:
@@ -122,7 +129,7 @@ def learn(
         try:
             run = learning.learn(
                 problem, estimator, temperature, stepper, steps, checkpoint, after_step,
-                tolerance=tolerance, rounds=rounds,
+                tolerance=tolerance, rounds=rounds, max_gates=max_gates,
             )  # fmt: skip
         except DeviceError as error:
             raise InputError(f"{device} refused the circuits: {error}") from error
@@ -147,6 +154,7 @@ def cost(
     as_json: Json = False,
     rounds: Rounds = None,
     mitigate: Mitigate = True,
+    max_gates: MaxGates = None,
 ) -> None:
     """Count what `fdml learn` would send with these options. Nothing is run."""
     with reporting(as_json) as report:
@@ -157,10 +165,16 @@ def cost(
             device, protocol, evolution, shots, accuracy, mitigate=mitigate
         )
         stepper = choices.optimizer(optimizer, rounds=rounds)
-        asked = learning_cost(problem, estimator, temperature, stepper, steps, rounds=rounds)
+        asked = learning_cost(
+            problem, estimator, temperature, stepper, steps, rounds=rounds, max_gates=max_gates
+        )
         report.data |= {"device": device} | asdict(asked)
         columns = {"as asked": asked}
-        if rounds is None and (fewer := cost_in_rounds(problem, estimator, temperature)):
+        if (
+            rounds is None
+            and max_gates is None
+            and (fewer := cost_in_rounds(problem, estimator, temperature))
+        ):
             columns[f"--rounds {ADVISED_ROUNDS}"] = fewer
             report.data["in_rounds"] = {"rounds": ADVISED_ROUNDS} | asdict(fewer)
         rows = [("", *columns, "")] * (len(columns) > 1)
@@ -169,7 +183,8 @@ def cost(
                 cells = (form.format(getattr(one, name)) for one in columns.values())
                 rows.append((name.replace("two_", "two-").replace("_", " "), *cells, meaning))
         report.table(rows)
-        report.say("The last four are estimates, since they depend on where the multipliers go.")
+        cause = "where the multipliers go" if max_gates is None else "the bases that are chosen"
+        report.say(f"The last four are estimates, since they depend on {cause}.")
 
 
 def run_data(run: Any) -> dict[str, Any]:
@@ -187,19 +202,25 @@ def run_data(run: Any) -> dict[str, Any]:
         **{name: getattr(run, name) for name in plain},
         "mixture": [{"weight": w, "mu": mu, "temperature": T} for w, mu, T in run.mixture],
         "steps": len(run.history),
-        "protocol": repr(run.value.protocol),
+        "protocol": repr(run.measurement or run.value.protocol),
+        "two_qubit_gates": run.measurement and run.measurement.two_qubit_gates,
         "evolution": run.value.evolution and repr(run.value.evolution),
     }
 
 
 def _summarise(report: Report, run: Any, rounds: int | None) -> None:
     status = "converged" if run.converged else "not converged"
-    taken = f"{len(run.history) + 1} rounds" if rounds else f"{len(run.history)} steps"
+    taken = (
+        f"{len(run.history) + 1} rounds"
+        if rounds or run.measurement
+        else f"{len(run.history)} steps"
+    )
     value = with_error(run.value.value, run.value.stderr) + ", mitigated" * run.mitigated
     residuals = [with_error(residual.value, residual.stderr) for residual in run.residuals]
     mean = f" (the mean over {len(run.mixture)} mixed measurements)" * (len(run.mixture) > 1)
     caveat = " (for the corrected counts, not for a test run shot by shot)" * run.mitigated
     price = "" if run.price is None else f", for an estimated ${run.price:,.2f}"
+    thermal = [("temperature", f"{run.temperature:.3g}"), ("protocol", repr(run.value.protocol))]
     report.table(
         [
             ("status", f"{status} after {taken}{_ENDINGS[run.stopped_by]}"),
@@ -208,8 +229,7 @@ def _summarise(report: Report, run: Any, rounds: int | None) -> None:
             ("gap", f"{run.gap:.2g}: {run.advice}"),
             ("residuals", ", ".join(residuals) or "none"),
             ("multipliers", vector(run.mu) + mean),
-            ("temperature", f"{run.temperature:.3g}"),
-            ("protocol", repr(run.value.protocol)),
+            *([("measurement", repr(run.measurement))] if run.measurement else thermal),
             ("spent", f"{run.shots:,} shots in {run.circuits:,} circuits{price}"),
         ]
     )

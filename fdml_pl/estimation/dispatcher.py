@@ -121,7 +121,7 @@ class Dispatcher:
             "shots": ledger.shots - shots,
             "circuits": ledger.circuits - sent,
             "copies": ledger.copies - copies,
-            "mitigated": self.backend.mitigated,
+            "mitigated": self.backend.mitigates(circuits),
         }
 
     def check(self, plan: PlannedMeasurement, circuits: Sequence[Circuit]) -> None:

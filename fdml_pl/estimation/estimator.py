@@ -12,6 +12,7 @@ from fdml_pl.circuits.choices import DEFAULT_ACCURACY, checked_choices
 from fdml_pl.circuits.deployment import listed_outcomes
 from fdml_pl.circuits.evolutions import Evolution
 from fdml_pl.circuits.protocols import Moments, Protocol, Qubitization, Register, SignalProcessing
+from fdml_pl.circuits.shallow import shallow_of
 from fdml_pl.errors import InputError
 from fdml_pl.estimation.dispatcher import Dispatcher, PlannedMeasurement
 from fdml_pl.estimation.estimate import Estimate
@@ -23,6 +24,7 @@ from fdml_pl.estimation.probabilities import (
     plan_either,
     plan_thermal,
 )
+from fdml_pl.estimation.tallies import ShallowOutcomes
 from fdml_pl.estimation.traces import Expectations, Rows, Traces
 from fdml_pl.operators.checks import whole_number
 from fdml_pl.problems.problem import Problem, as_problem
@@ -169,10 +171,10 @@ class Estimator:
 
         A known M runs by an exact circuit. A run takes this estimator's protocol, if one was chosen
         that is a single-shot measurement. Otherwise it takes ``Dilation``, or for circuit states
-        ``Qubitization``.
+        ``Qubitization``. A shallow measurement runs its own circuits, and is never mitigated.
 
         Args:
-            measurement: a result of ``solve`` or ``learn``, or an operator 0 ≤ M ≤ I.
+            measurement: a result of ``solve``, ``shallow`` or ``learn``, or an operator 0 ≤ M ≤ I.
             state: ρ, in any form. For a problem with ``copies``, a state that fits one copy is
                 repeated, here and in the other methods.
             wires: the wire of each of the state's qubits, if the labels don't settle that.
@@ -188,19 +190,21 @@ class Estimator:
         >>> round(fd.Estimator(shots=None).deploy(test, [1, 0]).value, 4)
         0.9
         """
-        if effects := listed_outcomes(measurement):
+        shallow = shallow_of(measurement)
+        count = shallow.outcomes if shallow else len(listed_outcomes(measurement))
+        if count > (2 if shallow else 0):
             raise InputError(
-                f"measurement has {len(effects)} outcomes, and deploy gives one probability. Use "
+                f"measurement has {count} outcomes, and deploy gives one probability. Use "
                 "outcomes for all of them, or pass one operator to test it against the rest."
             )
-        return self._measured(plan_deployed(self._dispatcher, measurement, state, wires))
+        return self._deployed(measurement, state, wires)
 
     def outcomes(self, measurement: Any, state: Any, *, wires: Any = None) -> Estimate:
         """The probability of every outcome of a measurement, from the same shots.
 
         Args:
-            measurement: a result of ``solve`` or ``learn``, a list of the operators of a POVM, or
-                an operator 0 ≤ M ≤ I, which stands for [M, I − M].
+            measurement: a result of ``solve``, ``shallow`` or ``learn``, a list of the operators of
+                a POVM, or an operator 0 ≤ M ≤ I, which stands for [M, I − M].
             state: a state in any form.
             wires: the wire of each of the state's qubits, if the labels don't settle that.
 
@@ -216,7 +220,7 @@ class Estimator:
         >>> fd.Estimator(shots=None).outcomes(solution, trine[1]).value.round(4)
         array([0.1667, 0.6667, 0.1667])
         """
-        found = self._measured(plan_deployed(self._dispatcher, measurement, state, wires))
+        found = self._deployed(measurement, state, wires)
         if np.ndim(found.value):
             return found
         value = np.array([found.value, 1 - found.value])
@@ -301,7 +305,7 @@ class Estimator:
         Args:
             A: a Hermitian operator, or a measurement as for :meth:`outcomes`.
             temperature: T > 0. With a measurement, leave it out or give the state in its place.
-            state: ρ, in any form.
+            state: ρ, in any form. Without one, the circuits are those of the measurement alone.
             wires: the wire of each of the state's qubits, if the labels don't settle that.
 
         Returns:
@@ -325,7 +329,7 @@ class Estimator:
         Args:
             A: a Hermitian operator, or a measurement as for :meth:`outcomes`.
             temperature: T > 0. With a measurement, leave it out or give the state in its place.
-            state: ρ, in any form.
+            state: ρ, in any form. Without one, the circuits are those of the measurement alone.
             wires: the wire of each of the state's qubits, if the labels don't settle that.
 
         Returns:
@@ -341,7 +345,12 @@ class Estimator:
         ('OPENQASM 2.0;', 0.48)
         """
         quantity = self._sendable(A, temperature, state, wires)
-        return self._dispatcher.backend.qasm(quantity.circuits, *quantity.linear_form())
+        backend, circuits = self._dispatcher.backend, quantity.circuits
+        is_alone = temperature is None and state is None
+        notes = [_where_the_state_goes(one.readout.inputs[0]) for one in circuits if is_alone]
+        if isinstance(quantity, ShallowOutcomes):
+            return backend.qasm_with_rules(circuits, quantity.rules, notes)
+        return backend.qasm(circuits, *quantity.linear_form(), notes)
 
     def cost(
         self, A: Any, temperature: Any = None, state: Any = None, *, wires: Any = None
@@ -351,7 +360,7 @@ class Estimator:
         Args:
             A: a Hermitian operator, or a measurement as for :meth:`outcomes`.
             temperature: T > 0. With a measurement, leave it out or give the state in its place.
-            state: ρ, in any form.
+            state: ρ, in any form. Without one, the circuits are those of the measurement alone.
             wires: the wire of each of the state's qubits, if the labels don't settle that.
 
         Returns:
@@ -386,9 +395,14 @@ class Estimator:
     def _measured(self, planned: PlannedProbabilities) -> Estimate:
         return self._dispatcher.run(*planned)[0][0]
 
+    def _deployed(self, measurement: Any, state: Any, wires: Any) -> Estimate:
+        if state is None:
+            raise InputError("state is None. Give the state to measure, in any form.")
+        return self._measured(plan_deployed(self._dispatcher, measurement, state, wires))
+
     def _sendable(
         self, A: Any, temperature: Any, state: Any, wires: Any
-    ) -> Expectations | Outcomes:
+    ) -> Expectations | Outcomes | ShallowOutcomes:
         plan, quantity = plan_either(self._dispatcher, A, temperature, state, wires)
         self._dispatcher.check(plan, quantity.circuits)
         return quantity
@@ -402,6 +416,10 @@ def dispatcher_of(estimator: Any) -> Dispatcher:
             "Estimator(device)."
         )
     return estimator._dispatcher
+
+
+def _where_the_state_goes(qubits: range) -> str:
+    return f"prepare the state on q[{qubits[0]}] to q[{qubits[-1]}] first; any others start in 0"
 
 
 def _for_circuit_states(backend: Backend) -> Protocol:

@@ -3,18 +3,31 @@
 import numbers
 from typing import Any
 
+import scipy.sparse
+
 from fdml_pl.circuits.deployment import Learned, known_measurement, listed_outcomes
 from fdml_pl.circuits.protocols.base import SchemeSum
+from fdml_pl.circuits.shallow import ShallowMeasurement, shallow_of
 from fdml_pl.errors import InputError
 from fdml_pl.estimation.dispatcher import Dispatcher, PlannedMeasurement
 from fdml_pl.estimation.outcomes import Outcomes, plan_known, plan_outcomes
+from fdml_pl.estimation.tallies import ShallowOutcomes
 from fdml_pl.estimation.traces import Expectations, Traces
-from fdml_pl.operators import Operator, as_operators, as_state, is_circuit
+from fdml_pl.operators import (
+    CircuitState,
+    Operator,
+    PauliSum,
+    SparseOperator,
+    as_operators,
+    as_state,
+    is_circuit,
+    qubits_for,
+)
 from fdml_pl.operators.copies import OneCopy, one_copy_of
-from fdml_pl.operators.labels import on_wires
+from fdml_pl.operators.labels import labelled, on_wires
 from fdml_pl.operators.wired import is_wired
 
-PlannedProbabilities = tuple[PlannedMeasurement, Expectations | Outcomes]
+PlannedProbabilities = tuple[PlannedMeasurement, Expectations | Outcomes | ShallowOutcomes]
 
 
 def plan_thermal(
@@ -30,7 +43,11 @@ def plan_thermal(
 def plan_deployed(
     dispatcher: Dispatcher, measurement: Any, state: Any, wires: Any
 ) -> PlannedProbabilities:
-    """For a solution, a run, a POVM or one operator."""
+    """For a solution, a run, a shallow measurement, a POVM or one operator."""
+    if shallow := shallow_of(measurement):
+        space, rho = _with_state({"measurement": _space(shallow)}, state, wires, shallow.one_copy)
+        rho = on_wires(labelled(rho, space.wires), shallow.wires)
+        return PlannedMeasurement(shallow.parts[0].basis), ShallowOutcomes(dispatcher, shallow, rho)
     one_copy = getattr(measurement, "one_copy", None)
     if named := listed_outcomes(measurement):
         *effects, rho = _with_state(named, state, wires, one_copy)
@@ -54,13 +71,21 @@ def plan_deployed(
 def plan_either(
     dispatcher: Dispatcher, A: Any, temperature: Any, state: Any, wires: Any
 ) -> PlannedProbabilities:
-    """For the arguments (A, temperature, state), or (measurement, state)."""
+    """For the arguments (A, temperature, state), (measurement, state) or (measurement)."""
     if temperature is not None and state is not None:
         return plan_thermal(dispatcher, A, temperature, state, wires)
     state = temperature if state is None else state
-    if state is None or isinstance(state, numbers.Number):
+    if isinstance(state, numbers.Number):
         raise InputError("state is missing. Pass (A, temperature, state), or (measurement, state).")
     return plan_deployed(dispatcher, A, state, wires)
+
+
+def _space(measurement: ShallowMeasurement) -> Operator:
+    """An operator that has the measurement's size and wires, and costs nothing to hold."""
+    qubits = qubits_for(measurement.dim)
+    if measurement.dim < 2**qubits:
+        return SparseOperator(scipy.sparse.eye_array(measurement.dim))
+    return labelled(PauliSum({"I" * qubits: 1.0}, qubits), measurement.wires)
 
 
 def _trace(dispatcher: Dispatcher, plan: PlannedMeasurement, rho: Operator) -> Expectations:
@@ -73,7 +98,10 @@ def _trace(dispatcher: Dispatcher, plan: PlannedMeasurement, rho: Operator) -> E
 def _with_state(
     named: dict[str, Any], state: Any, wires: Any, one_copy: OneCopy | None = None
 ) -> list[Operator]:
-    """The checked operators, and last a checked state on the same qubits."""
+    """The checked operators, and last a checked state on the same qubits, or one of no gates."""
+    if state is None:
+        checked, _ = as_operators(named, wires)
+        return [*checked, CircuitState(lambda wires: None, checked[0].qubits)]
     one_copy = one_copy or one_copy_of(named.values())
     if one_copy and (repeated := one_copy.repeated(state, wires)):
         state, wires = repeated, None

@@ -21,12 +21,12 @@ class _Codec(NamedTuple):
 
 
 def save(result: Any, path: storage.PathLike) -> None:
-    """Store what ``solve``, ``tradeoff``, ``learn`` or ``sweep`` returned, as versioned JSON.
+    """Store what ``solve``, ``tradeoff``, ``shallow``, ``learn`` or ``sweep`` returned, as JSON.
 
     The file is replaced in one step, so a crash leaves the old one whole.
 
     Args:
-        result: a ``Solution``, a ``Tradeoff``, a ``Run`` or a ``Sweep``.
+        result: a ``Solution``, a ``Tradeoff``, a ``ShallowMeasurement``, a ``Run`` or a ``Sweep``.
         path: the file to write.
 
     Raises:
@@ -84,6 +84,7 @@ def _with_storable_wires(fields: Content) -> Content:
             return all(map(is_storable, label))
         return isinstance(label, str | numbers.Integral | float)
 
+    fields = fields | {name: _with_storable_wires(fields[name]) for name in _nested(fields)}
     if fields.get("wires") is None or is_storable(fields["wires"]):
         return fields
     warn(
@@ -98,13 +99,19 @@ def _with_hashable_wires(fields: Content) -> Content:
     def as_tuples(label: Any) -> Any:
         return tuple(map(as_tuples, label)) if isinstance(label, list) else label
 
+    fields = fields | {name: _with_hashable_wires(fields[name]) for name in _nested(fields)}
     return fields | {"wires": as_tuples(fields["wires"])} if "wires" in fields else fields
+
+
+def _nested(fields: Content) -> list[str]:
+    """The parts that have wires of their own."""
+    return [name for name in ("one_copy", "measurement") if fields.get(name)]
 
 
 def _write_solution(solution: Solution) -> Content:
     # The dimension of many copies has more digits than JSON's readers take.
     history = [vars(step) for step in solution.history]
-    one_copy = solution.one_copy and _with_storable_wires(solution.one_copy._asdict())
+    one_copy = solution.one_copy and solution.one_copy._asdict()
     return vars(solution) | {"dim": hex(solution.dim), "history": history, "one_copy": one_copy}
 
 
@@ -118,7 +125,7 @@ def _read_solution(fields: Content) -> Solution:
 def _one_copy(fields: Content) -> OneCopy | None:
     """Before version 3, only the layout of a solution's arrays tells of its copies."""
     if "one_copy" in fields:
-        return fields["one_copy"] and OneCopy(**_with_hashable_wires(fields["one_copy"]))
+        return fields["one_copy"] and OneCopy(**fields["one_copy"])
     arrays = fields["arrays"]
     copies = int(arrays.get("copies", 1))
     return OneCopy(len(arrays.get("frame", arrays.get("basis"))), copies) if copies > 1 else None
@@ -129,12 +136,20 @@ def _learning(module: str) -> Any:
     return importlib.import_module(f"fdml_pl.learning.{module}")
 
 
+def _shallow() -> Any:
+    return importlib.import_module("fdml_pl.circuits.shallow.measurement")
+
+
 _CODECS = {
     "Solution": _Codec(_write_solution, _read_solution),
     "Tradeoff": _Codec(vars, lambda fields: Tradeoff(**fields)),
     "Run": _Codec(
         lambda run: _learning("stored_run").run_content(run),
         lambda fields: _learning("stored_run").run_from_content(fields),
+    ),
+    "ShallowMeasurement": _Codec(
+        lambda measurement: _shallow().shallow_content(measurement),
+        lambda fields: _shallow().shallow_from_content(fields),
     ),
     "Sweep": _Codec(
         lambda rows: {"rows": list(rows)},

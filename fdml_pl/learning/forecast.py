@@ -16,6 +16,7 @@ from fdml_pl.learning.objective.free_energy import FreeEnergy
 from fdml_pl.learning.rounds import Rounds
 from fdml_pl.learning.schedules.adaptive_shots import AdaptiveShots
 from fdml_pl.learning.schedules.curves import Schedule
+from fdml_pl.learning.shallow import ShallowRounds
 from fdml_pl.operators.checks import real_vector
 from fdml_pl.problems import Problem
 
@@ -33,6 +34,7 @@ def learning_cost(
     track_value: bool = False,
     mu: Any = None,
     rounds: int | None = None,
+    max_gates: int | None = None,
 ) -> Cost:
     """What ``learn`` would take with these arguments, the last estimate included. Nothing is run.
 
@@ -51,6 +53,8 @@ def learning_cost(
         mu: the multipliers at which to size the circuits.
         rounds: the number of batches, in place of an optimizer. The circuits and the jobs are then
             ceilings, since the last rounds may mix fewer measurements.
+        max_gates: the measurement's budget of two-qubit gates, as for ``learn``. Every circuit is
+            taken to use all of it, and no search is made.
 
     Returns:
         The totals of the run, and the size of its largest circuit.
@@ -64,6 +68,11 @@ def learning_cost(
     >>> cost.circuits, cost.shots
     (102, 140000)
     """
+    if max_gates is not None:
+        refuse_with_max_gates(
+            steps, temperature=temperature, mu=mu, optimizer=optimizer, shots=shots
+        )
+        return _total(ShallowRounds(problem, estimator, rounds, max_gates).costs())
     if rounds is not None:
         refuse_with_rounds(steps, optimizer=optimizer, shots=shots)
         search = Rounds(problem, estimator, rounds, temperature)
@@ -97,6 +106,17 @@ def refuse_with_rounds(steps: Any, **settings: Any) -> None:
         raise InputError(
             f"{given[0]} is a setting of an optimizer's steps, and rounds takes no optimizer. "
             f"Leave out one of the two.{place}"
+        )
+
+
+def refuse_with_max_gates(steps: Any, **settings: Any) -> None:
+    """Raise InputError if a setting of thermal measurements was given with ``max_gates``."""
+    given = [name for name, setting in settings.items() if setting is not None]
+    if given := given + ["steps"] * (steps != 200):
+        place = " Give the Estimator the shots of one round." * ("shots" in given)
+        raise InputError(
+            f"{given[0]} can't be given with max_gates, which learns in rounds and takes no "
+            f"optimizer, temperature or multipliers. Leave out one of the two.{place}"
         )
 
 

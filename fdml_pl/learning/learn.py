@@ -7,13 +7,21 @@ from typing import Any
 from fdml_pl.backends.backend import Backend
 from fdml_pl.estimation.estimator import Estimator, dispatcher_of
 from fdml_pl.learning.ascent import Ascent
-from fdml_pl.learning.forecast import cost_in_rounds, learning_cost, missing_cap, refuse_with_rounds
+from fdml_pl.learning.forecast import (
+    cost_in_rounds,
+    learning_cost,
+    missing_cap,
+    refuse_with_max_gates,
+    refuse_with_rounds,
+)
 from fdml_pl.learning.loop import Loop, OptimizerLoop
-from fdml_pl.learning.method import LearningMethod, ThermalMethod
+from fdml_pl.learning.method import LearningMethod
 from fdml_pl.learning.rounds import Rounds
 from fdml_pl.learning.run import Iterate, Run
 from fdml_pl.learning.schedules.adaptive_shots import AdaptiveShots
 from fdml_pl.learning.schedules.curves import Schedule
+from fdml_pl.learning.shallow import ShallowRounds
+from fdml_pl.learning.shallow.conclusion import conclude_shallow
 from fdml_pl.learning.steps.choice import chosen
 from fdml_pl.learning.verdict.conclusion import conclude
 from fdml_pl.problems import Problem
@@ -36,6 +44,7 @@ def learn(
     initial: Any = None,
     track_value: bool = False,
     rounds: int | None = None,
+    max_gates: int | None = None,
 ) -> Run:
     """Learn a problem's best measurement from circuits, and bound the true optimum.
 
@@ -44,8 +53,17 @@ def learn(
     last iterates are averaged. Either way the result is measured with fresh shots. A run that has
     not converged warns, and so does one that a budget or the device's limits cut short.
 
+    With ``max_gates``, the result is a short circuit with a rule on the bits, as from ``shallow``.
+    Candidates of several depths come from a simulation of the states or, past 20 qubits, undo the
+    states' circuits. The device's raw counts then choose among them and set the rule, so the
+    errors that the run reports are those of the test as it is deployed there.
+
+    For known matrices, and with ``max_gates`` for any states that can be simulated, ``run.lower``
+    is the certified optimum from ``solve``, and no measurement.
+
     Args:
-        problem: any problem with two outcomes, or an SDP with a bound.
+        problem: any problem with two outcomes, or an SDP with a bound. With ``max_gates``, any
+            problem that ``shallow`` takes.
         estimator: the device, and how to measure on it.
         temperature: T, or a function of the step. None cools while T is what limits the result,
             as far as the circuit allows. With ``rounds``, a number is the coldest T to use.
@@ -61,6 +79,8 @@ def learn(
         track_value: measure the value at each step too, which takes the circuits of H's states.
         rounds: the most batches to send, the last estimate included, each with the estimator's
             ``shots`` for each state. It takes the place of the optimizer and its settings.
+        max_gates: the most two-qubit gates of the measurement, without the preparation. The
+            default is then 4 rounds.
 
     Returns:
         The measurement, its measured value, and bounds on the optimum.
@@ -78,29 +98,44 @@ def learn(
     >>> run.lower <= fd.solve(problem).value <= run.upper < run.lower + 0.01
     True
     """
-    method: ThermalMethod
+    method: LearningMethod
     loop: Loop[Iterate]
-    if rounds is None:
+    finish: Callable[[Any, Loop[Iterate], str], Run] = conclude
+    stepping = {
+        "optimizer": optimizer,
+        "stepsize": stepsize,
+        "shots": shots,
+        "tolerance": tolerance,
+    }
+    if max_gates is not None:
+        refuse_with_max_gates(steps, temperature=temperature, initial=initial, **stepping)
+        method = bases = ShallowRounds(problem, estimator, rounds, max_gates)
+        loop, finish = Loop(bases, bases.dispatcher, checkpoint), conclude_shallow
+    elif rounds is None:
         temperature, optimizer = chosen(temperature, optimizer, stepsize, checkpoint)
         method = task = Ascent(
             problem, estimator, steps, temperature, shots, tolerance, initial, track_value
         )
         loop = OptimizerLoop(task, task.dual.dispatcher, optimizer, stepsize, checkpoint)
     else:
-        refuse_with_rounds(
-            steps, optimizer=optimizer, stepsize=stepsize, shots=shots, tolerance=tolerance
-        )
+        refuse_with_rounds(steps, **stepping)
         method = search = Rounds(problem, estimator, rounds, temperature, initial)
         loop = Loop(search, search.dual.dispatcher, checkpoint)
     backend = dispatcher_of(estimator).backend
     if backend.needs_cap and not loop.result:
         settings: dict[str, Any] = {"shots": shots, "track_value": track_value, "rounds": rounds}
-        cost = learning_cost(problem, estimator, temperature, optimizer, steps, **settings)
-        in_rounds = None if rounds else cost_in_rounds(problem, estimator, temperature)
+        cost = learning_cost(
+            problem, estimator, temperature, optimizer, steps, **settings, max_gates=max_gates
+        )
+        in_rounds = (
+            None
+            if rounds or max_gates is not None
+            else cost_in_rounds(problem, estimator, temperature)
+        )
         raise missing_cap(estimator, cost, in_rounds)
     with backend.session():
         stopped_by = loop.run(method.steps, callback, *_reserve(method, loop, backend))
-        return conclude(method, loop, stopped_by)
+        return finish(method, loop, stopped_by)
 
 
 def _reserve(method: LearningMethod, loop: Loop[Iterate], backend: Backend) -> tuple[int, float]:

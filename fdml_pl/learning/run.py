@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fdml_pl.circuits.shallow import ShallowMeasurement
 from fdml_pl.errors import InputError
 from fdml_pl.estimation.estimate import Estimate
 from fdml_pl.notebook import html_table
@@ -88,6 +89,8 @@ class Run:
         jobs: the jobs, or tasks, that it sent.
         seconds: an estimate of their time on the QPU, or None if the profile has no rates.
         price: an estimate of their price in dollars, or None if the profile has no rates.
+        measurement: with ``max_gates``, the short circuits and their rules. The run then has the
+            temperature 0 and no ``problem``, and has converged if fresh shots met the constraints.
 
     >>> import fdml_pl as fd
     >>> problem = fd.asymmetric_test([1, 0], [0.6, 0.8], epsilon=0.1)
@@ -118,6 +121,7 @@ class Run:
     jobs: int = 0
     seconds: float | None = None
     price: float | None = None
+    measurement: ShallowMeasurement | None = None
 
     def __post_init__(self) -> None:
         if not self.mixture:
@@ -169,10 +173,34 @@ class Run:
         array([[1., 0.],
                [0., 0.]])
         """
+        if self.measurement is not None:
+            return self.measurement.matrix()
         parts = (weight * fermi_dirac(A, T) for weight, A, T in self._parts())
         return (self.bound or 1.0) * np.asarray(sum(parts))
 
+    def povm(self) -> list[Array]:
+        """Every outcome's operator.
+
+        Returns:
+            [M, I − M] or, with ``max_gates``, one for each answer to the question.
+
+        Raises:
+            InputError: if the run is of an SDP, or as for :meth:`matrix`.
+
+        >>> import fdml_pl as fd
+        >>> problem = fd.discrimination([[1, 0], [0, 1], [0.6, 0.8]])
+        >>> len(fd.learn(problem, fd.Estimator(seed=0), max_gates=0).povm())
+        3
+        """
+        if self.measurement is not None:
+            return self.measurement.povm()
+        self.thermal_parts()  # refuses an SDP
+        M = self.matrix()
+        return [M, np.eye(len(M)) - M]
+
     def _parts(self) -> tuple[tuple[float, Operator, float], ...]:
+        if self.measurement is not None:
+            raise InputError("This run's measurement is not thermal. See run.measurement.settings.")
         if self.problem is None:
             raise InputError(
                 "This run was loaded from a file that doesn't hold its problem. Give it back with "

@@ -5,6 +5,7 @@ from typing import Any
 
 from fdml_pl.circuits.evolutions import Evolution
 from fdml_pl.circuits.protocols import PROTOCOLS
+from fdml_pl.circuits.shallow.measurement import shallow_content, shallow_from_content
 from fdml_pl.estimation.estimate import Estimate
 from fdml_pl.learning.checkpoint import as_columns, from_columns
 from fdml_pl.learning.run import Iterate, Run
@@ -18,7 +19,9 @@ def run_content(run: Run) -> dict[str, Any]:
         for name, part in vars(run).items()
     }
     problem = None if run.problem is None else problem_content(run.problem)
-    return content | {"history": as_columns(run.history), "problem": problem}
+    measurement = run.measurement and shallow_content(run.measurement)
+    history = as_columns(run.history)
+    return content | {"history": history, "problem": problem, "measurement": measurement}
 
 
 def run_from_content(content: dict[str, Any]) -> Run:
@@ -27,6 +30,8 @@ def run_from_content(content: dict[str, Any]) -> Run:
     parts["mixture"] = tuple(map(tuple, content.get("mixture", ())))
     if content.get("problem") is not None:
         parts["problem"] = problem_from_content(content["problem"], content["wires"])
+    if content.get("measurement") is not None:
+        parts["measurement"] = shallow_from_content(content["measurement"])
     parts["history"] = tuple(from_columns(Iterate, content["history"]))
     parts |= {name: _estimate(part) for name, part in parts.items() if isinstance(part, dict)}
     return Run(**parts)

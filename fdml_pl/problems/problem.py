@@ -131,11 +131,7 @@ class Problem:
         >>> problem.project(np.array([-3.0]))
         array([0.])
         """
-        if self.rivals:
-            falling = -np.sort(-mu[..., self.is_soft])
-            shifts = (np.cumsum(falling, axis=-1) - 1) / np.arange(1, self.rivals + 1)
-            mu = mu - self.is_soft * shifts.max(axis=-1, keepdims=True, initial=0.0)
-        return np.where(self.is_inequality, np.maximum(mu, 0.0), mu)
+        return admissible(mu, self.is_inequality, self.is_soft)
 
     def violations(self, gradient: Array) -> Array:
         """By how much each constraint is broken, given the dual gradient q − Tr[Q M].
@@ -176,6 +172,15 @@ class Problem:
             f"{type(self).__name__}(dim={self.dim}, equalities={len(self.Q) - inequalities}, "
             f"inequalities={inequalities})"
         )
+
+
+def admissible(mu: Array, is_inequality: Array, is_soft: Array) -> Array:
+    """The nearest multipliers that are ≥ 0 for inequalities, and whose soft ones sum to ≤ 1."""
+    if is_soft.any():
+        falling = -np.sort(-mu[..., is_soft])
+        shifts = (np.cumsum(falling, axis=-1) - 1) / np.arange(1, falling.shape[-1] + 1)
+        mu = mu - is_soft * shifts.max(axis=-1, keepdims=True, initial=0.0)
+    return np.where(is_inequality, np.maximum(mu, 0.0), mu)
 
 
 def as_problem(value: Any) -> Problem:

@@ -54,10 +54,14 @@ class Lowering:
                 hidden = range(width, width + self._hidden(state))
                 nodes += self._preparation(state, (*register, *hidden))
                 width = hidden.stop
+            # A compiler would cancel a basis against the very preparation that it undoes.
+            prepared = len(nodes) if circuit.is_tallied else 0
             inputs = frozenset(wire for register in readout.inputs for wire in register)
             nodes += self._block(readout, tuple(range(readout.size)), inputs)
             nodes = self._with_one_load(nodes)
-        return GateProgram(nodes, width, readout.outputs, circuit.shots, circuit.copies)
+        return GateProgram(
+            nodes, width, readout.outputs, circuit.shots, circuit.copies, prepared=prepared
+        )
 
     def nodes(self, gates: Iterable[Gate], used: set[int] | None = None) -> Nodes:
         """Lower gates. The wires that are not in ``used``, if it is given, are in |0…0⟩."""

@@ -10,6 +10,7 @@ from typing import Any
 import pennylane as qp
 
 from fdml_pl.backends.compile.memo import Memo
+from fdml_pl.circuits.shallow.rule import MOST_TABULATED_QUBITS
 from fdml_pl.circuits.synthesis.reset import Reset
 from fdml_pl.circuits.template import Gate
 
@@ -61,6 +62,13 @@ class GateProgram:
     original: Nodes | None = None
     #: For a calibration, the bit that it prepares on every qubit that its batch reads.
     calibrates: int | None = None
+    #: The nodes that prepare the state, if no compiler may merge them with the measurement.
+    prepared: int = 0
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether its tape gives rows of bits, since it has too many outcomes to list."""
+        return bool(self.shots) and len(self.outputs) > MOST_TABULATED_QUBITS
 
     def tape(self, labels: Sequence[Hashable] | None = None) -> Any:
         """The circuit as a tape, with wire k renamed to ``labels[k]``."""
@@ -74,7 +82,8 @@ class GateProgram:
             gates = [
                 gate.decomposition()[0] if type(gate) is Reset else gate for gate in unroll(nodes)
             ]
-            return qp.tape.QuantumScript(gates, [qp.probs(wires=outputs)], self.shots)
+            reading = (qp.sample if self.is_sampled else qp.probs)(wires=outputs)
+            return qp.tape.QuantumScript(gates, [reading], self.shots)
 
 
 def unroll(nodes: Nodes) -> list[Gate]:

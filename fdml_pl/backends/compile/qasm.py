@@ -16,7 +16,9 @@ def to_qasm(program: GateProgram) -> str:
         'include "qelib1.inc";',
         f"qreg q[{program.width}];",
         f"creg c[{len(program.outputs)}];",
-        *map(_statement, unroll(program.nodes)),
+        *map(_statement, unroll(program.nodes[: program.prepared])),
+        *["barrier q;"] * bool(program.prepared),
+        *map(_statement, unroll(program.nodes[program.prepared :])),
         *(f"measure q[{wire}] -> c[{bit}];" for bit, wire in enumerate(program.outputs)),
     ]
     return "\n".join(lines) + "\n"

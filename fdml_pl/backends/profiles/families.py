@@ -84,6 +84,9 @@ FAMILIES = {
         limits=replace(_SIMULATED, qubits=13),
         speed=Speed(5e-5, 1e-8, growth=4),
     ),
+    "default.tensor": DeviceFamily(
+        runner="tensor.TensorRunner", resets=("none",), limits=replace(_ANY_PLUGIN, qubits=1000)
+    ),
     "fdml.spectral": DeviceFamily(
         runner="templates.TemplateRunner",
         resets=("channel",),

@@ -19,7 +19,6 @@ from fdml_pl.errors import InputError
 from fdml_pl.internals.seeding import drawn_seed, seeded
 
 _UNFIT = {
-    "default.tensor": "gives neither shots nor qp.probs",
     "default.qutrit": "has qutrits, not qubits",
     "default.qutrit.mixed": "has qutrits, not qubits",
     "default.gaussian": "has qumodes, not qubits",
@@ -64,7 +63,8 @@ class PluginRunner(GateRunner):
             own_seed = int(np.random.SeedSequence([seed, number]).generate_state(1, np.uint64)[0])
             results = with_retries(partial(self.frequencies, members, own_seed), self._is_transient)
             for index, frequencies in zip(group, results, strict=True):
-                outcomes[index] = Counts.from_frequencies(programs[index].outputs, frequencies)
+                read = Counts.from_shots if np.ndim(frequencies) > 1 else Counts.from_frequencies
+                outcomes[index] = read(programs[index].outputs, frequencies)
         return [outcomes[index] for index in range(len(programs))]
 
     def _is_transient(self, error: Exception) -> bool:
