@@ -9,7 +9,6 @@ import fdml_pl as fd
 @pytest.mark.parametrize(
     ("device", "cause"),
     [
-        ("default.tensor", "neither shots nor qp.probs"),
         ("default.qutrit", "qutrits"),
         (qp.device("default.qutrit.mixed"), "qutrits"),
         ("default.gaussian", "qumodes"),
