@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from fdml_pl.notebook import html_table
 from fdml_pl.operators.checks import whole_number
 
 _LARGEST = ("qubits", "two_qubit_gates", "depth")
+_SUMMED = ("circuits", "copies", "shots", "jobs", "seconds", "price")
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Cost:
         jobs: the jobs, or tasks, that wait in the vendor's queue.
         seconds: an estimate of the time on the QPU, or None if the profile has no rates.
         price: an estimate in dollars from the profile's rates, or None if it has none.
+        approximate: the names of those counts that are no bound, and that a run may well exceed.
 
     >>> import fdml_pl as fd, pennylane as qp
     >>> cost = fd.Estimator("ibm", shots=4000).cost(qp.X(0), 0.2, [1, 0])
@@ -42,22 +44,23 @@ class Cost:
     jobs: int = 0
     seconds: float | None = None
     price: float | None = None
+    approximate: tuple[str, ...] = field(default=(), compare=False)
 
     def __add__(self, other: Any) -> Cost:
         if not isinstance(other, Cost):
             return self if isinstance(other, int) and other == 0 else NotImplemented
         totals: dict[str, Any] = {}
-        for name in (field.name for field in fields(self)):
+        for name in _LARGEST + _SUMMED:
             both = getattr(self, name), getattr(other, name)
             totals[name] = None if None in both else max(both) if name in _LARGEST else sum(both)
-        return Cost(**totals)
+        return Cost(**totals, approximate=tuple(sorted({*self.approximate, *other.approximate})))
 
     def __mul__(self, times: int) -> Cost:
         times = whole_number(times, "the multiple of a cost", least=0)
         summed = {
             name: times * value
             for name, value in vars(self).items()
-            if name not in _LARGEST and value is not None
+            if name in _SUMMED and value is not None
         }
         return replace(self, **summed)
 

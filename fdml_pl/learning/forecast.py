@@ -1,6 +1,7 @@
 """What a whole run would cost, before any of it is sent."""
 
 from collections import Counter
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -40,7 +41,9 @@ def learning_cost(
 
     ``shots`` is enough as a budget, and is a ceiling if they adapt. Qubits, gates, depth and copies
     grow with ‖A‖/T, so they depend on where the run goes: they are given for its last temperature
-    and for ``mu``, which by default has each μ_i Q_i as large as H.
+    and for ``mu``, which by default has each μ_i Q_i as large as H. They are no bound, and the
+    result lists them in ``approximate``. DME's copies grow as the square, so can be several times
+    too few.
 
     Args:
         problem: the problem, as for ``learn``.
@@ -77,7 +80,7 @@ def learning_cost(
         refuse_with_rounds(steps, optimizer=optimizer, shots=shots)
         search = Rounds(problem, estimator, rounds, temperature)
         point = None if mu is None else real_vector(mu, "mu", len(search.start))
-        return _total(search.costs(point))
+        return _marked(_total(search.costs(point)), len(search.start))
     task = Ascent(problem, estimator, steps, temperature, shots, track_value=track_value)
     dual, backend = task.dual, task.dual.dispatcher.backend
     point = dual.units if mu is None else real_vector(mu, "mu", len(dual.units))
@@ -95,7 +98,7 @@ def learning_cost(
             parts = dual.step(point, plan, rng)
         circuits = [circuit for part in parts for circuit in part.circuits]
         batches.append((repeats, cost(circuits)))
-    return _total(batches)
+    return _marked(_total(batches), len(point))
 
 
 def refuse_with_rounds(steps: Any, **settings: Any) -> None:
@@ -140,6 +143,12 @@ def missing_cap(estimator: Estimator, cost: Cost, in_rounds: Cost | None) -> Inp
         f"budget is missing, and {backend.name} charges for its use. {forecast} Give the Estimator "
         f"{cap}budget=, the most shots that it may send."
     )
+
+
+def _marked(cost: Cost, multipliers: int) -> Cost:
+    """The cost, with the counts named that depend on where the multipliers go."""
+    names = ("copies",) * (cost.copies > cost.shots) + ("depth", "qubits", "two_qubit_gates")
+    return replace(cost, approximate=names) if multipliers else cost
 
 
 def _total(batches: list[tuple[int, Cost]]) -> Cost:
