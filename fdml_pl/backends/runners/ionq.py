@@ -1,7 +1,7 @@
 """IonQ: a batch is one job of many circuits."""
 
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NoReturn
@@ -102,16 +102,14 @@ class IonQRunner(ServiceRunner):
         return str(_answer(self._client().post("jobs", request))["id"])
 
     def recover(self, token: str) -> str:
-        options = {"limit": _PAGE}
-        for _ in range(_PAGES):
-            page = self._get("jobs", options)
-            for job in page["jobs"]:
+        try:
+            for job in self._listed():
                 marks = job.get("name"), (job.get("metadata") or {}).get("fdml")
                 if token in marks and not job.get("parent_job_id"):
                     return str(job["id"])
-            if not page.get("next"):
-                break
-            options["next"] = page["next"]
+        except Exception as error:  # a key that may not list jobs must not block the call for ever
+            if self.is_transient(error):
+                raise
         name = self.device().job_name or token
         raise LostJobError(
             f"IonQ gave no answer to the job named {name}. It doesn't list it, but may have "
@@ -149,6 +147,16 @@ class IonQRunner(ServiceRunner):
         # This covers every connection that was never made, and no other fault.
         unconnected = require("urllib3.exceptions", "ionq").ConnectTimeoutError
         return any(isinstance(cause, unconnected) for cause in causes(error))
+
+    def _listed(self) -> Iterator[Any]:
+        """The first pages of the account's jobs."""
+        options = {"limit": _PAGE}
+        for _ in range(_PAGES):
+            page = self._get("jobs", options)
+            yield from page["jobs"]
+            if not page.get("next"):
+                return
+            options["next"] = page["next"]
 
     def _completed(self, job: str) -> Any:
         """What IonQ says of a job, or None while it waits or runs."""

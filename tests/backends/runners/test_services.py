@@ -2,6 +2,7 @@
 
 import pickle
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pennylane as qp
@@ -118,7 +119,10 @@ def test_an_unanswered_job_is_found_on_a_later_page_whatever_its_name(service):
 
 
 @only("IonQ")
-def test_a_submission_that_cannot_be_looked_up_is_not_repeated(service, profile):
+@pytest.mark.parametrize("may_list", [True, False])
+def test_a_submission_that_cannot_be_looked_up_is_not_repeated(service, profile, may_list):
+    if not may_list:
+        service._page = Mock(side_effect=service.fault("refused"))
     service.after, service.lists = [service.fault("no answer")], False
     backend = Backend(profile, BUDGET)
     with pytest.raises(JobError, match="may have accepted") as caught:
