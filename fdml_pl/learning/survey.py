@@ -31,7 +31,8 @@ class Survey(Observer[Trial]):
 
     def run(self, trials: Sequence[Trial]) -> tuple[Summary, Readings]:
         """Send the batch. Returns what the mixture showed, and what each trial did."""
-        problem, signed, seen = self._dual.problem, self._dual.state_weights, self.observe(trials)
+        seen = self.observe(trials)  # first, since it refuses states that are too large to list
+        problem, signed = self._dual.problem, self._dual.state_weights
         weights, mu, temperatures = map(np.array, zip(*trials, strict=True))
         combined = (one.combined(signed[:, None]) for one in seen)
         means, covariances, drifts = map(np.array, zip(*combined, strict=True))

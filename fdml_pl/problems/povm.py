@@ -118,8 +118,8 @@ class PovmProblem(Problem):
             }
             raise InputError(
                 f"problem {next(filter(reasons.get, reasons))}, but a Fermi–Dirac measurement is "
-                "one operator with two outcomes. Find its POVM with solve and no temperature. "
-                "Deploy and Estimator.outcomes then run that on a device."
+                "one operator with two outcomes. Learn it with max_gates=, or find its POVM with "
+                "solve and no temperature. Deploy and Estimator.outcomes then run it on a device."
             )
         costs = [
             (self._sum(first - second), rules.offset + second.sum())
