@@ -1,8 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PLUGIN_BIN := .venv/plugin/bin
-PLUGIN_TESTS := tests/backends tests/operators/circuits tests/circuits/evolutions/test_dme.py \
-	tests/problems/test_channel_forms.py
+PLUGIN_TESTS := tests/backends tests/operators/circuits tests/circuits/evolutions/test_dme.py
 # The tests run side by side, and small matrices gain nothing from threads.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
@@ -47,7 +46,7 @@ $(BIN)/python:
 
 .venv/has-plugin: pyproject.toml | $(BIN)/python
 	$(PYTHON) -m venv .venv/plugin
-	$(PLUGIN_BIN)/pip install --quiet --editable ".[qiskit-plugin,qasm]" cvxpy hypothesis pytest pytest-xdist
+	$(PLUGIN_BIN)/pip install --quiet --editable ".[qiskit-plugin,qasm]" hypothesis pytest pytest-xdist
 	touch $@
 
 .venv/has-%: pyproject.toml | $(BIN)/python
