@@ -125,6 +125,7 @@ def test_the_qiskit_plugins_conversion_is_corrected_or_doubted():
     circuit.cx(0, 1, ctrl_state=0)
     channels = fd.channel_discrimination([qp.from_qiskit(circuit), qp.ctrl(qp.X(1), 0, [0])])
     assert fd.solve(channels).value == pytest.approx(0.5)
+    circuit = QuantumCircuit(2)
     circuit.rx(Parameter("angle"), 0)
     circuit.cu(1, 2, 3, 4, 0, 1)
     with pytest.warns(UserWarning, match="instruction cu"):
