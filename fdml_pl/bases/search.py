@@ -153,7 +153,7 @@ class BasisSearch:
         weights = np.ptp(problem.prices(optimum.blend.mu), axis=0)
         order = np.argsort(-weights, kind="stable")
         states = [problem.states[index] for index in order[:_UNDONE_STATES]]
-        ways = [undoing(state) for state in states if state.sample_only]
+        ways = [undoing(one) for one in states if one.sample_only and not one.is_measured]
         for index in order[:_PEELED_STATES]:
             for repeats in (1, 2)[: 1 + (most_gates > problem.qubits - 1)]:
                 ways.append(peeling(factors[index][:, :4], problem.qubits, repeats, self._rng))

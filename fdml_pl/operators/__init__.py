@@ -10,6 +10,7 @@ from fdml_pl.operators.circuits import state as circuit_state
 from fdml_pl.operators.combination import Combination
 from fdml_pl.operators.convert import as_operator, as_operators, as_state, as_states
 from fdml_pl.operators.matrices import DenseOperator, SparseOperator
+from fdml_pl.operators.measured import MeasuredState
 from fdml_pl.operators.pauli import PauliSum
 from fdml_pl.operators.product import Product, tensor_power
 from fdml_pl.operators.states import DensityMatrix, Ket

@@ -56,6 +56,8 @@ class Operator(ABC):
     dim: int
     #: True where circuits may use copies of the operator's states, but never its matrix.
     sample_only: bool = False
+    #: True where it holds a ``MeasuredState``, whose matrix is only a fit.
+    is_measured: bool = False
     #: The wire of each qubit, where the operator was given on labelled wires.
     wires: WireLabels | None = None
 

@@ -9,6 +9,7 @@ import scipy.sparse
 
 from fdml_pl.operators.base import Array, Operator, State, WireLabels, padded
 from fdml_pl.operators.matrices import DenseOperator, SparseOperator
+from fdml_pl.operators.measured.state import MeasuredState, reordered_counts
 from fdml_pl.operators.pauli import PauliSum
 from fdml_pl.operators.product import Product
 from fdml_pl.operators.states import FactoredState, Ket, known_copy
@@ -61,6 +62,8 @@ def _reordered(operator: Operator, sources: list[int]) -> Operator:
         return PauliSum(moved, len(sources))
     if isinstance(operator, Ket):
         return Ket(_moved_rows(operator.vector, sources))
+    if isinstance(operator, MeasuredState):
+        return reordered_counts(operator, sources)
     if isinstance(operator, State):
         return _ReorderedState(operator, sources)
     if isinstance(operator, SparseOperator):
@@ -83,6 +86,7 @@ class _ReorderedState(FactoredState):
     def __init__(self, state: State, sources: list[int]) -> None:
         self._state, self._sources = state, sources
         self.dim, self.sample_only = 2 ** len(sources), state.sample_only
+        self.is_measured = state.is_measured
 
     @property
     def hidden(self) -> int:

@@ -26,6 +26,7 @@ class Product(FactoredState):
         self._counts = counts = Counter(self.parts)  # there may be a million copies of one
         self.dim = math.prod(part.dim**count for part, count in counts.items())
         self.sample_only = any(part.sample_only for part in counts)
+        self.is_measured = any(part.is_measured for part in counts)
         # Padding each part would put the levels in other places than padding the whole does.
         self._side_by_side = all(part.dim == 2**part.qubits for part in counts)
 

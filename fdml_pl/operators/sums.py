@@ -31,6 +31,7 @@ class WeightedSum(Operator):
         )
         self.dim = self.terms[0][1].dim
         self.sample_only = any(part.sample_only for part in merged)
+        self.is_measured = any(part.is_measured for part in merged)
         labels.discard(None)
         self.wires = wires or (labels.pop() if len(labels) == 1 else None)
 
