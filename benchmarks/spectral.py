@@ -1,10 +1,12 @@
-"""fdml.spectral against lightning.qubit, and against itself as DME's steps grow."""
+"""fdml.spectral against lightning.qubit, and against itself as DME's steps and the qubits grow."""
 
 import statistics
 import time
 import warnings
+from functools import partial
 
 import numpy as np
+import pennylane as qp
 
 import fdml_pl as fd
 from tests.helpers import random_ket, random_state
@@ -52,10 +54,33 @@ def deep_dme():
         print(f"| {steps:,} | {1000 * seconds:.1f} ms | {seconds / times[0]:.1f}× |")
 
 
+def wide_circuits():
+    def with_qubits(qubits):
+        def run():
+            rng = np.random.default_rng(0)
+            centre = rng.uniform(0, 2 * np.pi, (2, qubits, 3))
+            shifts = rng.normal(size=(2, *centre.shape)) * 0.6 / np.sqrt(qubits)
+            states = [
+                fd.CircuitState(partial(qp.StronglyEntanglingLayers, centre + shift), qubits)
+                for shift in shifts
+            ]
+            fd.learn(fd.asymmetric_test(*states, 0.1), fd.Estimator("fdml.spectral", seed=0))
+
+        return run
+
+    sizes = [2, 10, 14, 18]
+    times = median_seconds([with_qubits(qubits) for qubits in sizes], 3)
+    print("\n200 default steps on two pure circuit states, with their simulation.\n")
+    print("| Qubits | Time | Ratio |\n|---|---|---|")
+    for qubits, seconds in zip(sizes, times, strict=True):
+        print(f"| {qubits} | {seconds:.2f} s | {seconds / times[0]:.1f}× |")
+
+
 def main():
     warnings.simplefilter("ignore", fd.AccuracyWarning)  # the sizes are fixed on purpose
     learning()
     deep_dme()
+    wide_circuits()
 
 
 if __name__ == "__main__":

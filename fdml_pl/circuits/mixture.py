@@ -10,7 +10,7 @@ from fdml_pl.circuits.protocols.base import Measurement
 from fdml_pl.circuits.synthesis.controls import flip, flip_scratch, inverse
 from fdml_pl.circuits.synthesis.multiplexer import load_amplitudes
 from fdml_pl.circuits.template import Gate, Wires
-from fdml_pl.operators import Array
+from fdml_pl.operators import Array, State
 from fdml_pl.operators.base import padded
 
 
@@ -36,6 +36,7 @@ class Mixture(Measurement):
         self.protocol, self.remedy = last.protocol, last.remedy
         self.bias = sum(weight * part.bias for weight, part in parts)
         self.has_closed_form = last.has_closed_form
+        self.works_in_span = all(part.works_in_span for _, part in parts)
 
     def gates(self, wires: Wires) -> list[Gate]:
         out, data, work = wires[0], wires[1 : 1 + self.data_qubits], wires[1 + self.data_qubits :]
@@ -57,6 +58,11 @@ class Mixture(Measurement):
     def build_effect(self) -> Array:
         always = self._always * np.eye(2**self.data_qubits)
         return sum((weight * part.effect for weight, part in self._parts), always)
+
+    def distribution_in_span(self, state: State) -> Array:
+        parts = (weight * part.distribution_in_span(state)[0] for weight, part in self._parts)
+        probability = self._always + sum(parts)
+        return np.array([probability, 1 - probability])
 
     def identity(self) -> Iterator[Any]:
         yield from (self._weights, self._always, [part.fingerprint for _, part in self._parts])

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fdml_pl.circuits.template import GateBlock
-from fdml_pl.operators import Array
+from fdml_pl.operators import Array, State
 
 
 class Readout(GateBlock):
@@ -23,6 +23,8 @@ class Readout(GateBlock):
     copies: int = 0
     #: Whether :meth:`distribution` may be called. Ask first: its densities may not fit in memory.
     has_closed_form: bool
+    #: Whether :meth:`distribution_in_span` may be called.
+    works_in_span: bool = False
     #: Whether :meth:`distribution` lumps outcomes of equal score into one of them.
     lumps_outcomes: bool = False
 
@@ -32,6 +34,10 @@ class Readout(GateBlock):
 
         This is for simulators. It includes every approximation that the gates make.
         """
+
+    def distribution_in_span(self, state: State) -> Array:
+        """The same for one input state, with no matrix as large as its space."""
+        raise NotImplementedError
 
     def with_measurement(self, measurement: Readout) -> Readout:
         """The same circuit, with another one for the thermal measurement if it has that in it."""

@@ -30,7 +30,11 @@ class TemplateRunner(Runner):
     def simulation_seconds(self, circuits: Sequence[Circuit]) -> float:
         """The time of those circuits that have no closed form, which it runs gate by gate."""
         lowering, speed = Lowering.to(None), family_of("lightning.qubit").speed
-        programs = [lowering.program(one) for one in circuits if not one.readout.has_closed_form]
+        programs = [
+            lowering.program(one)
+            for one in circuits
+            if not (one.readout.has_closed_form or one.readout.works_in_span)
+        ]
         return simulation_seconds(programs, self.profile, speed) if speed else 0.0
 
     def tapes(self, circuits: Sequence[Circuit]) -> list[Any]:

@@ -11,7 +11,6 @@ from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from fdml_pl.backends.circuit import Circuit, template_tapes
 from fdml_pl.backends.spectral import patterns
 from fdml_pl.backends.spectral.fallback import run_gates
-from fdml_pl.circuits.synthesis.preparation import simulated_density
 from fdml_pl.operators import Array
 
 
@@ -66,13 +65,10 @@ class SpectralDevice(qp.devices.Device):
 
     def frequencies(self, circuits: Sequence[Circuit]) -> Sequence[Array]:
         """What :meth:`execute` gives for these circuits' tapes, which would cost more to build."""
-        if self.tracker.active or not all(circuit.readout.has_closed_form for circuit in circuits):
+        if self.tracker.active or not all(patterns.is_known(one.readout) for one in circuits):
             return self.execute(template_tapes(circuits))
         return [
-            self._sampled(
-                circuit.readout.distribution(list(map(simulated_density, circuit.states))),
-                circuit.shots,
-            )
+            self._sampled(patterns.distribution(circuit.readout, circuit.states), circuit.shots)
             for circuit in circuits
         ]
 

@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 
 from fdml_pl.circuits.block_encoding.select import Select
-from fdml_pl.circuits.block_encoding.terms import Registers, expansion
+from fdml_pl.circuits.block_encoding.terms import DensityOf, Registers, expansion
 from fdml_pl.circuits.synthesis import controls
 from fdml_pl.circuits.synthesis.multiplexer import load_amplitudes
+from fdml_pl.circuits.synthesis.preparation import simulated_density
+from fdml_pl.circuits.synthesis.state_span import StateSpan
 from fdml_pl.circuits.template import Gate, Wires
-from fdml_pl.operators import Array, Operator
+from fdml_pl.operators import Array, Operator, State
 
 _MOST_CLOSED_FORM_QUBITS = 10  # past this, the gates take less time than a diagonalisation
 
@@ -29,6 +31,9 @@ class BlockEncoding:
         self.select = Select.of(tuple(terms), A.qubits)
         self.weights = np.array([terms[term] / self.norm for term in self.select.terms])
         self.has_closed_form = A.qubits <= _MOST_CLOSED_FORM_QUBITS
+        states = tuple(state for term in self.select.terms for state in term.states)
+        #: Where a simulator can work, if every term is a state and they are few.
+        self.span = StateSpan.of(states) if len(states) == len(terms) else None
         self._loads: dict[Wires, tuple[list[Gate], list[Gate]]] = {}
         self._populations: dict[int, tuple[Array, Array]] = {}
 
@@ -67,17 +72,34 @@ class BlockEncoding:
     @cached_property
     def eigensystem(self) -> tuple[Array, Array]:
         """For simulators: the angles whose cosines are X's eigenvalues, and its eigenvectors."""
-        parts = (w * term.matrix() for w, term in zip(self.weights, self.select.terms, strict=True))
-        values, vectors = np.linalg.eigh(sum(parts, np.zeros((2**self.select.qubits,) * 2)))
+        return self._diagonalised(simulated_density, 2**self.select.qubits)
+
+    def populations(self, density: Array) -> tuple[Array, Array]:
+        """For simulators: those angles, and a state's weight on each eigenvector."""
+        return self._weighed(density, *self.eigensystem)
+
+    def populations_in_span(self, state: State) -> tuple[Array, Array]:
+        """The same within the span."""
+        assert self.span is not None
+        return self._weighed(self.span.density(state), *self._eigensystem_in_span)
+
+    @cached_property
+    def _eigensystem_in_span(self) -> tuple[Array, Array]:
+        assert self.span is not None
+        size = len(self.span.density(self.select.terms[0].states[0]))
+        return self._diagonalised(self.span.density, size)
+
+    def _diagonalised(self, density_of: DensityOf, size: int) -> tuple[Array, Array]:
+        pairs = zip(self.weights, self.select.terms, strict=True)
+        parts = (weight * term.matrix(density_of) for weight, term in pairs)
+        values, vectors = np.linalg.eigh(sum(parts, np.zeros((size, size))))
         return np.arccos(np.clip(values, -1, 1)), vectors
 
-    def populations(self, density: Array) -> Array:
-        """For simulators: a state's weight on each eigenvector."""
+    def _weighed(self, density: Array, angles: Array, vectors: Array) -> tuple[Array, Array]:
         if id(density) not in self._populations:  # kept alive, so that it keeps its id
-            vectors = self.eigensystem[1]
             weights = np.sum(vectors.conj() * (density @ vectors), axis=0).real
             self._populations[id(density)] = weights, density
-        return self._populations[id(density)][0]
+        return angles, self._populations[id(density)][0]
 
     def identity(self) -> Iterator[Any]:
         """What tells this encoding's gates from another's."""

@@ -13,8 +13,9 @@ from fdml_pl.circuits.block_encoding.select import Select
 from fdml_pl.circuits.block_encoding.terms import Reading, Registers, Term, pattern_reading
 from fdml_pl.circuits.readout import Readout
 from fdml_pl.circuits.synthesis.controls import flip
+from fdml_pl.circuits.synthesis.state_span import StateSpan
 from fdml_pl.circuits.template import Gate, Wires, repeat, subroutine
-from fdml_pl.operators import Array
+from fdml_pl.operators import Array, State
 
 _MOST_READ_SELECTORS = 3
 
@@ -35,7 +36,10 @@ class _SignReadout(Readout):
         """The mean score, in closed form."""
 
     def distribution(self, densities: Sequence[Array]) -> Array:
-        mean, shares = self.mean(densities[0]), np.zeros(len(self.scores))
+        return self._with_mean(self.mean(densities[0]))
+
+    def _with_mean(self, mean: float) -> Array:
+        shares = np.zeros(len(self.scores))
         shares[self.scores.argmax()] = (1 + mean) / 2
         shares[self.scores.argmin()] = (1 - mean) / 2
         return shares
@@ -50,6 +54,8 @@ class Overlap(_SignReadout):
         with qp.QueuingManager.stop_recording():
             reading = term.reading(self._select.registers(range(size)))
         super().__init__(qubits, size, reading, has_closed_form)
+        self._span = StateSpan.of(term.states)
+        self.works_in_span = self._span is not None
 
     @staticmethod
     @lru_cache(maxsize=128)
@@ -63,6 +69,11 @@ class Overlap(_SignReadout):
 
     def mean(self, density: Array) -> float:
         return float(np.vdot(self._term.matrix(), density).real)
+
+    def distribution_in_span(self, state: State) -> Array:
+        assert self._span is not None
+        matrix = self._term.matrix(self._span.density)
+        return self._with_mean(complex(np.vdot(matrix, self._span.density(state))).real)
 
     def identity(self) -> Iterator[Any]:
         return self._term.identity()
@@ -80,6 +91,7 @@ class Moment(_SignReadout):
         size = self._select.size + (order % 2 and len(self._select.terms) > 1)
         reading = self._reading(tuple(range(size)))
         super().__init__(self._select.qubits, size, reading, encoding.has_closed_form)
+        self.works_in_span = encoding.span is not None
 
     def gates(self, wires: Wires) -> list[Gate]:
         select, encoding, registers = self._select, self._encoding, self._select.registers(wires)
@@ -127,8 +139,13 @@ class Moment(_SignReadout):
         return Reading([*gates, *subroutine(last.gates)], read, signs.reshape((2,) * len(read)))
 
     def mean(self, density: Array) -> float:
-        angles = self._encoding.eigensystem[0]
-        return float(self._encoding.populations(density) @ np.cos(self._order * angles))
+        return self._moment(*self._encoding.populations(density))
+
+    def distribution_in_span(self, state: State) -> Array:
+        return self._with_mean(self._moment(*self._encoding.populations_in_span(state)))
+
+    def _moment(self, angles: Array, populations: Array) -> float:
+        return float(populations @ np.cos(self._order * angles))
 
     def identity(self) -> Iterator[Any]:
         yield self._order

@@ -3,7 +3,7 @@
 import itertools
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -21,6 +21,7 @@ from fdml_pl.operators import Array, Operator, PauliSum, State, WeightedSum
 
 #: More wires than this are folded by Toffolis before they are read.
 MOST_READ_WIRES = 6
+DensityOf = Callable[[State], Array]
 
 
 class Registers(NamedTuple):
@@ -74,9 +75,14 @@ class Term(ABC):
     def scratch_qubits(self, condition_wires: int) -> int:
         """What those two need, under a condition on this many wires."""
 
+    @property
+    def states(self) -> tuple[State, ...]:
+        """The state that it is made of, if it is made of one."""
+        return ()
+
     @abstractmethod
-    def matrix(self) -> Array:
-        """S_j. Only a simulator may look at this."""
+    def matrix(self, density_of: DensityOf = simulated_density) -> Array:
+        """S_j, in the space of these densities. Only a simulator may look at this."""
 
     @abstractmethod
     def identity(self) -> Iterator[Any]:
@@ -117,8 +123,13 @@ class PureTerm(_PatternTerm):
     def basis(self, wires: Registers) -> list[Gate]:
         return controls.inverse(as_unitaries(self.state.gates(wires.data)))
 
-    def matrix(self) -> Array:
-        return np.eye(2**self.state.qubits) - 2 * simulated_density(self.state)
+    @property
+    def states(self) -> tuple[State, ...]:
+        return (self.state,)
+
+    def matrix(self, density_of: DensityOf = simulated_density) -> Array:
+        density = density_of(self.state)
+        return np.eye(len(density)) - 2 * density
 
     def identity(self) -> Iterator[Any]:
         return self.state.identity()
@@ -139,7 +150,7 @@ class PauliTerm(_PatternTerm):
         chain = itertools.pairwise(wires.data[place] for place in axes.outputs)
         return [*axes.gates(wires.data), *map(qp.CNOT, chain)]
 
-    def matrix(self) -> Array:
+    def matrix(self, density_of: DensityOf = simulated_density) -> Array:
         return PauliSum({self.word: 1.0}, len(self.word)).matrix()
 
     def identity(self) -> Iterator[Any]:
@@ -183,8 +194,12 @@ class MixedTerm(Term):
         is_folded = 2 * self.state.qubits > MOST_READ_WIRES
         return max(Conjunction.scratch_needed(condition_wires, most=1), int(is_folded))
 
-    def matrix(self) -> Array:
-        return simulated_density(self.state)
+    @property
+    def states(self) -> tuple[State, ...]:
+        return (self.state,)
+
+    def matrix(self, density_of: DensityOf = simulated_density) -> Array:
+        return density_of(self.state)
 
     def identity(self) -> Iterator[Any]:
         return self.state.identity()

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from fdml_pl.circuits.probe import Probe, ZTerms
+from fdml_pl.circuits.synthesis.state_span import StateSpan
 from fdml_pl.circuits.template import Gate, Wires
 from fdml_pl.errors import InputError
 from fdml_pl.operators import Array, Operator
@@ -88,6 +89,8 @@ class Coupling(ABC):
     copies: int = 0
     #: Whether simulators may call :meth:`effect`, :meth:`evolve` and :meth:`between`.
     has_closed_form: bool = False
+    #: Where they may call :meth:`effect_in_span`.
+    span: StateSpan | None = None
 
     @abstractmethod
     def gates(
@@ -97,6 +100,10 @@ class Coupling(ABC):
 
     def effect(self, probe: Probe) -> Array:
         """The operator that the pulse's probe measures on the data."""
+        raise NotImplementedError
+
+    def effect_in_span(self, probe: Probe) -> Array:
+        """The same within the span."""
         raise NotImplementedError
 
     def evolve(self, density: Array) -> Array:

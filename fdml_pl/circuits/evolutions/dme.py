@@ -99,7 +99,7 @@ class _Swaps(Coupling):
     ) -> None:
         self._mixture, self._pulse, self._reset = mixture, pulse, reset
         self._steps = steps if mixture.weight else 0
-        self._angle = mixture.weight / steps
+        self._angle, self.span = mixture.weight / steps, mixture.span
         self.evolution, self.bias = DME(steps), bias
         self.copies = pulse.calls * self._steps
         self.work_qubits = mixture.size * (self.copies if reset == "none" else min(self.copies, 1))
@@ -150,7 +150,11 @@ class _Swaps(Coupling):
 
     def effect(self, probe: Probe) -> Array:
         angle = self._angle * self._pulse.time
-        return dme_recurrence.effect(self._mixture, probe, angle, self._steps)
+        return dme_recurrence.effect(self._mixture.spectrum, probe, angle, self._steps)
+
+    def effect_in_span(self, probe: Probe) -> Array:
+        angle = self._angle * self._pulse.time
+        return dme_recurrence.effect(self._mixture.spectrum_in_span, probe, angle, self._steps)
 
     def evolve(self, density: Array) -> Array:
         angle = self._angle * self._pulse.time

@@ -17,9 +17,9 @@ from fdml_pl.thermal.measurement import with_eigenvalues
 _MOST_ENTRIES = 2**20  # of the step matrices that are held at once
 
 
-def effect(mixture: SignedMixture, probe: Probe, angle: float, steps: int) -> Array:
+def effect(spectrum: tuple[Array, Array, Array], probe: Probe, angle: float, steps: int) -> Array:
     """The operator that a probe measures, which is diagonal in B's eigenbasis."""
-    values, vectors, unsigned = mixture.spectrum
+    values, vectors, unsigned = spectrum
     # observable[x′, x, a] multiplies ρ[x, x′][a, a]. It runs backwards through the circuit.
     observable = np.repeat(probe.effect[:, :, None].astype(complex), len(values), axis=2)
     weights = np.diag(unsigned).real

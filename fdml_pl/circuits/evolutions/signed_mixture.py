@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -10,6 +10,7 @@ import pennylane as qp
 
 from fdml_pl.circuits.synthesis.multiplexer import load_amplitudes
 from fdml_pl.circuits.synthesis.preparation import simulated_density
+from fdml_pl.circuits.synthesis.state_span import StateSpan
 from fdml_pl.circuits.template import Gate, Wires
 from fdml_pl.memory import require_dense
 from fdml_pl.operators import Array, Operator, State
@@ -30,6 +31,8 @@ class SignedMixture:
         self._selectors = 1 + (max(negatives, len(self._terms) - negatives, 1) - 1).bit_length()
         hidden = max((state.hidden for _, state in self._terms), default=0)
         self.size = self._selectors + self._qubits + hidden
+        #: Where a simulator can work, if the states are few.
+        self.span = StateSpan.of(tuple(state for _, state in self._terms))
 
     @staticmethod
     @lru_cache(maxsize=4)
@@ -58,12 +61,22 @@ class SignedMixture:
     @cached_property
     def spectrum(self) -> tuple[Array, Array, Array]:
         """For simulators: the eigensystem of B = A/‖α‖₁, and the unsigned mixture in that basis."""
-        dim = 2**self._qubits
-        require_dense(dim, 6, "A")
+        require_dense(2**self._qubits, 6, "A")
+        return self._diagonalised(simulated_density, 2**self._qubits)
+
+    @cached_property
+    def spectrum_in_span(self) -> tuple[Array, Array, Array]:
+        """The same within the span."""
+        assert self.span is not None
+        return self._diagonalised(self.span.density, len(self.span.density(self._terms[0][1])))
+
+    def _diagonalised(
+        self, density_of: Callable[[State], Array], dim: int
+    ) -> tuple[Array, Array, Array]:
         signed, unsigned = np.zeros((2, dim, dim), dtype=complex)
         for weight, state in self._terms:
-            signed += weight / self.weight * simulated_density(state)
-            unsigned += abs(weight) / self.weight * simulated_density(state)
+            signed += weight / self.weight * density_of(state)
+            unsigned += abs(weight) / self.weight * density_of(state)
         values, vectors = np.linalg.eigh(signed)
         return values, vectors, vectors.conj().T @ unsigned @ vectors
 

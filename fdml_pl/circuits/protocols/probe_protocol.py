@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
 
 from fdml_pl.circuits.evolutions import Coupling, Evolution, Pulse
 from fdml_pl.circuits.probe import Probe, rung
 from fdml_pl.circuits.protocols.base import Measurement, Protocol, Request
 from fdml_pl.circuits.template import Gate, Wires
 from fdml_pl.errors import OutOfReachError
-from fdml_pl.operators import Array
+from fdml_pl.operators import Array, State
 
 
 class ProbeDesign(NamedTuple):
@@ -96,6 +98,7 @@ class _ProbeMeasurement(Measurement):
         self.protocol, self.evolution = protocol, coupling.evolution
         self.bias = min(1.0, probe.error + coupling.bias)
         self.copies, self.has_closed_form = coupling.copies, coupling.has_closed_form
+        self.works_in_span = coupling.span is not None
 
     def gates(self, wires: Wires) -> list[Gate]:
         data = self.inputs[0]
@@ -114,6 +117,15 @@ class _ProbeMeasurement(Measurement):
 
     def build_effect(self) -> Array:
         return self._coupling.effect(self._probe)
+
+    def distribution_in_span(self, state: State) -> Array:
+        assert self._coupling.span is not None
+        probability = np.vdot(self._effect_in_span, self._coupling.span.density(state)).real
+        return np.array([probability, 1 - probability])
+
+    @cached_property
+    def _effect_in_span(self) -> Array:
+        return self._coupling.effect_in_span(self._probe)
 
     def identity(self) -> Iterator[Any]:
         request = self._request

@@ -16,7 +16,7 @@ from fdml_pl.circuits.synthesis import signal_rotations as signal
 from fdml_pl.circuits.synthesis.controls import Conjunction, flip, inverse
 from fdml_pl.circuits.synthesis.unitary import CheckedUnitary
 from fdml_pl.circuits.template import Gate, Wires, subroutine
-from fdml_pl.operators import Array
+from fdml_pl.operators import Array, State
 from fdml_pl.operators.checks import whole_number
 from fdml_pl.thermal.measurement import with_eigenvalues
 
@@ -114,6 +114,7 @@ class _Processed(Measurement):
         super().__init__(1, select.qubits, select.size - select.qubits + 1)
         self._encoding, self._response, self.bias = encoding, response, min(bias, 1.0)
         self.has_closed_form = encoding.has_closed_form
+        self.works_in_span = encoding.span is not None
 
     @cached_property
     def _rotations(self) -> list[Array]:
@@ -160,6 +161,12 @@ class _Processed(Measurement):
         return with_eigenvalues(
             vectors, np.polynomial.chebyshev.chebval(np.cos(angles), self._response)
         )
+
+    def distribution_in_span(self, state: State) -> Array:
+        angles, populations = self._encoding.populations_in_span(state)
+        orders = np.arange(len(self._response))
+        probability = populations @ np.cos(np.outer(angles, orders)) @ self._response
+        return np.array([probability, 1 - probability])
 
     def identity(self) -> Iterator[Any]:
         yield self._response

@@ -188,7 +188,7 @@ def test_sixteen_qubits_go_to_the_gates_without_a_density_matrix():
     assert circuit()[0] == pytest.approx(expected, abs=1e-3)
 
 
-@pytest.mark.parametrize(("qubits", "evolution"), [(60, fd.Trotter()), (22, fd.DME())])
+@pytest.mark.parametrize(("qubits", "evolution"), [(60, fd.Trotter()), (40, fd.DME())])
 def test_what_cannot_fit_in_memory_is_refused(qubits, evolution):
     state = fd.CircuitState(lambda wires: qp.X(wires[0]), qubits)
     A = state if evolution == fd.DME() else sum(map(qp.Z, range(qubits)), 0 * qp.Z(0))
