@@ -77,6 +77,12 @@ class Gradients:
         readings = len(self._terms if by_shifts else self._readable(dispatcher))
         return readings * times * math.ceil((dispatcher.shots or 0) / times)
 
+    def most_shots(self, dispatcher: Dispatcher, plan: PlannedMeasurement, times: int) -> int:
+        """A ceiling on that, since shifts round up the shots of each state that was drawn."""
+        rounding = len(self._terms) * math.ceil(times / _TIMES_PER_STATE)
+        by_shifts = plan.measurement.protocol.differentiates_by_shifts and dispatcher.shots
+        return self.shots(dispatcher, plan, times) + (rounding if by_shifts else 0)
+
     def _readable(self, dispatcher: Dispatcher) -> list[Group]:
         if self._groups is None:
             self._groups = groups(self._terms, dispatcher.backend)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy.stats import binom
+from scipy.stats import binom, hypergeom
 
 from fdml_pl.errors import InputError
 from fdml_pl.internals.tensors import detached
@@ -55,6 +55,18 @@ def accuracy(outcomes: Array, truth: Array, votes: int | None) -> float:
     votes = whole_number(votes, "votes")
     right = binom(votes, outcomes[np.arange(len(truth)), truth])
     return float(np.mean(right.sf(votes // 2) + right.pmf(votes / 2) / 2))
+
+
+def sampled_accuracy(frequencies: Array, truth: Array, votes: int, shots: int) -> float:
+    """The same from the frequencies in ``shots``: the mean over every choice of ``votes`` of them.
+
+    That is unbiased, where the binomial law at those frequencies would not be.
+    """
+    hits = frequencies[np.arange(len(truth)), truth] * shots
+    below = np.minimum(np.floor(hits), shots - 1)  # weighted or corrected counts aren't whole
+    right = hypergeom(shots, np.array([below, below + 1], dtype=int), votes)
+    low, high = right.sf(votes // 2) + right.pmf(votes / 2) / 2
+    return float(np.mean(low + (hits - below) * (high - low)))
 
 
 def sample_weights(values: Any, count: int) -> Array:

@@ -7,17 +7,24 @@ from typing import Any
 
 import numpy as np
 
+from fdml_pl.backends.cost import Cost
 from fdml_pl.errors import InputError, warn
 from fdml_pl.estimation.estimate import Estimate
 from fdml_pl.estimation.estimator import Estimator, dispatcher_of
 from fdml_pl.internals.tensors import is_traced
+from fdml_pl.learning.forecast import missing_cap
 from fdml_pl.machines import differentiable, machine_file, readings
 from fdml_pl.machines import labels as labelling
 from fdml_pl.machines.dataset import Dataset, checked_states, state_for, states_for
 from fdml_pl.machines.gradient import gradient_at
 from fdml_pl.machines.state_batch import StateBatch
 from fdml_pl.machines.terms import Terms
-from fdml_pl.machines.training.fit import Training, train_exactly, train_from_circuits
+from fdml_pl.machines.training.fit import (
+    Training,
+    cost_from_circuits,
+    train_exactly,
+    train_from_circuits,
+)
 from fdml_pl.machines.training.sampled import TrainingStep
 from fdml_pl.operators import Array, Operator
 from fdml_pl.operators.checks import positive, real_vector, whole_number
@@ -123,19 +130,16 @@ class FermiDiracMachine:
         >>> fd.FermiDiracMachine([qp.Z(0)]).fit([[1, 0], [0, 1]], ["up", "down"]).theta > 0
         array([ True])
         """
-        checked = checked_states(states, self._terms)
-        classes, data = Dataset.labelled(
-            checked, labels, sample_weight, self.class_weight, self.cost, self.regularization
-        )
-        terms = self._terms.beside(data.states[0])
-        data = data._replace(states=[on_wires(state, terms.wires) for state in data.states])
+        classes, terms, data = self._labelled(states, labels, sample_weight)
         steps = None if steps is None else whole_number(steps, "steps")
         task = terms, self.temperature, data, self.votes, steps
         options = optimizer, batch_size, checkpoint, callback
         if estimator is not None:
-            theta, training, warning = train_from_circuits(
-                *task, dispatcher_of(estimator), *options
-            )
+            dispatcher = dispatcher_of(estimator)
+            if dispatcher.backend.needs_cap and checkpoint is None:
+                cost = cost_from_circuits(*task, dispatcher, batch_size)
+                raise missing_cap(estimator, cost, None)
+            theta, training, warning = train_from_circuits(*task, dispatcher, *options)
         elif all(option is None for option in options):
             theta, training, warning = train_exactly(*task)
         else:
@@ -147,6 +151,50 @@ class FermiDiracMachine:
         if warning:
             warn(warning)
         return self
+
+    def training_cost(
+        self,
+        states: Any,
+        labels: Any,
+        estimator: Estimator,
+        *,
+        sample_weight: Any = None,
+        steps: int | None = None,
+        batch_size: int | None = None,
+        theta: Any = None,
+    ) -> Cost:
+        """What :meth:`fit` would take with these arguments. Nothing is run.
+
+        It counts ``batch_size`` different states at each step, where a draw may repeat some. So
+        ``shots`` is enough as a budget. The circuits' sizes, and with ``Moments`` their number,
+        depend on where θ goes, which makes them and the price estimates.
+
+        Args:
+            states: the states, as for :meth:`fit`.
+            labels: their labels.
+            estimator: the device, and how to measure on it.
+            sample_weight: a weight for each state.
+            steps: the steps; by default 100.
+            batch_size: the states that each step measures; by default 64.
+            theta: the coefficients at which to size the circuits. By default they are as large as
+                the default optimizer makes them in those steps, or in 100 at most.
+
+        Returns:
+            The totals of the training, and the size of its largest circuit.
+
+        Raises:
+            InputError: if :meth:`fit` would refuse these arguments.
+
+        >>> import fdml_pl as fd, pennylane as qp
+        >>> machine, estimator = fd.FermiDiracMachine([qp.Z(0)]), fd.Estimator(shots=1024)
+        >>> machine.training_cost([[1, 0], [0, 1]], [0, 1], estimator, steps=10).jobs
+        20
+        """
+        _, terms, data = self._labelled(states, labels, sample_weight)
+        steps = None if steps is None else whole_number(steps, "steps")
+        theta = None if theta is None else real_vector(theta, "theta", len(terms))
+        task = terms, self.temperature, data, self.votes, steps
+        return cost_from_circuits(*task, dispatcher_of(estimator), batch_size, theta)
 
     def predict_proba(self, states: Any, estimator: Estimator | None = None) -> Array:
         """The outcome probabilities of one shot. They are not confidences.
@@ -165,13 +213,7 @@ class FermiDiracMachine:
         >>> fd.FermiDiracMachine([qp.Z(0)], theta=[-1]).predict_proba([[1, 0]]).round(3)
         array([[0.731, 0.269]])
         """
-        A, checked = self._fixed(), states_for(self._terms, states)
-        if estimator is None:
-            M = fermi_dirac(A, self.temperature)
-            first = np.clip(StateBatch.of(checked).expectations(M), 0, 1)
-        else:
-            first = readings.predicted(dispatcher_of(estimator), A, self.temperature, checked)
-        return np.column_stack([first, 1 - first])
+        return self._outcomes(states_for(self._terms, states), estimator)
 
     def predict(self, states: Any, estimator: Estimator | None = None) -> Array:
         """The likelier class of each state. It raises what :meth:`predict_proba` does.
@@ -192,26 +234,39 @@ class FermiDiracMachine:
             readings.warn_of_few_shots(outcomes[:, 0], estimator.shots, self.training.votes)
         return self.classes[outcomes.argmax(axis=1)]
 
-    def score(self, states: Any, labels: Any, votes: int | None = None) -> float:
-        """The accuracy on labelled states, from exact probabilities.
+    def score(
+        self, states: Any, labels: Any, votes: int | None = None, estimator: Estimator | None = None
+    ) -> float:
+        """The accuracy on labelled states, from exact probabilities or from an estimator's shots.
 
         Args:
             states: a list of states in any form.
             labels: one of ``classes`` for each.
-            votes: the shots of a majority vote. By default there are infinitely many.
+            votes: the shots of a majority vote. By default there are infinitely many, or all the
+                estimator's.
+            estimator: measure the states on its device, in one batch.
 
         Returns:
             The expected share of right answers, with ties broken at random.
 
         Raises:
-            InputError: if a label is not among ``classes``.
+            InputError: if a label is not among ``classes``, or there are more votes than shots.
 
         >>> import fdml_pl as fd, pennylane as qp
         >>> round(fd.FermiDiracMachine([qp.Z(0)], theta=[-1]).score([[1, 0]], [0], votes=9), 3)
         0.935
         """
-        outcomes = self.predict_proba(states)
-        truth = labelling.indices_among(self.classes, labelling.label_array(labels, len(outcomes)))
+        if isinstance(votes, Estimator):
+            raise InputError("votes must be a whole number. Pass the estimator as estimator=.")
+        votes = None if votes is None else whole_number(votes, "votes")
+        shots = None if estimator is None else dispatcher_of(estimator).shots
+        if votes and shots and votes > shots:
+            raise InputError(f"votes is {votes:,}, but the estimator takes only {shots:,} shots.")
+        checked = states_for(self._terms, states)  # nothing is paid for before the labels pass
+        truth = labelling.indices_among(self.classes, labelling.label_array(labels, len(checked)))
+        outcomes = self._outcomes(checked, estimator)
+        if votes and shots:
+            return labelling.sampled_accuracy(outcomes, truth, votes, shots)
         return labelling.accuracy(outcomes, truth, votes)
 
     def probability(self, theta: Any, state: Any, *, batch: bool = False) -> Any:
@@ -336,6 +391,27 @@ class FermiDiracMachine:
             f"FermiDiracMachine(terms={len(self._terms)}, dim={self._terms.dim}, "
             f"temperature={self.temperature:g}, fitted={self.theta is not None})"
         )
+
+    def _labelled(
+        self, states: Any, labels: Any, sample_weight: Any
+    ) -> tuple[Array, Terms, Dataset]:
+        """The two classes, and the terms and the data on the same wires."""
+        checked = checked_states(states, self._terms)
+        classes, data = Dataset.labelled(
+            checked, labels, sample_weight, self.class_weight, self.cost, self.regularization
+        )
+        terms = self._terms.beside(data.states[0])
+        states = [on_wires(state, terms.wires) for state in data.states]
+        return classes, terms, data._replace(states=states)
+
+    def _outcomes(self, states: Any, estimator: Estimator | None) -> Array:
+        A = self._fixed()
+        if estimator is None:
+            M = fermi_dirac(A, self.temperature)
+            first = np.clip(StateBatch.of(states).expectations(M), 0, 1)
+        else:
+            first = readings.predicted(dispatcher_of(estimator), A, self.temperature, states)
+        return np.column_stack([first, 1 - first])
 
     def _trainable(self, theta: Any) -> Any:
         theta = self.theta if theta is None and is_traced(self.theta) else theta

@@ -5,6 +5,7 @@ They need matplotlib, from the ``plot`` extra. Start at ``history``.
 
 from fdml_pl.plots.curves import occupations, response, tradeoff
 from fdml_pl.plots.history import convergence
+from fdml_pl.plots.machines import training
 from fdml_pl.plots.sweeps import sweep
 
-__all__ = ["convergence", "occupations", "response", "sweep", "tradeoff"]
+__all__ = ["convergence", "occupations", "response", "sweep", "tradeoff", "training"]

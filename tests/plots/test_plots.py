@@ -168,3 +168,45 @@ def test_a_run_in_rounds_shows_its_bounds_and_what_would_close_them():
     (band,) = (patch for patch in ax.patches if "bounds" in patch.get_label())
     assert (band.get_y(), band.get_height()) == pytest.approx((run.lower, run.gap))
     assert ax.get_xlabel() == "round" and run.advice in ax.get_title().replace("\n", " ")
+
+
+def test_several_runs_are_drawn_against_their_shots(run, ax):
+    rounds = fd.learn(TEST, fd.Estimator("fdml.spectral", shots=20_000, seed=0), rounds=8)
+    plots.convergence({"steps": [run, run], "rounds": rounds}, 0.2, ax=ax, against="shots")
+    assert ax.get_legend_handles_labels()[1] == ["steps", "rounds", "certified optimum"]
+    assert lines(ax)["steps"][0].tolist() == [2000 * (step + 1) for step in range(100)]
+    assert lines(ax)["rounds"][1].tolist() == [step.value for step in rounds.history]
+    ends = [bars.lines[0] for bars in ax.containers]
+    assert [end.get_xdata()[0] for end in ends] == [run.shots, run.shots, rounds.shots]
+    assert ends[0].get_color() == ends[1].get_color() != ends[2].get_color()
+    assert ax.get_xlabel() == "shots" and not ax.get_title()
+
+
+def test_a_list_of_runs_shows_what_they_all_hold(run, ax):
+    steps = tuple(dataclasses.replace(step, value=None) for step in run.history[:40])
+    plots.convergence([run, dataclasses.replace(run, history=steps)], ax=ax)
+    assert lines(ax)["run 1"][1].tolist() == [step.gradient[0] for step in steps]
+    assert len(lines(ax)["run 0"][1]) == 100
+
+
+def test_what_cannot_be_drawn_together_is_refused(run, ax):
+    for result, against, cause in [
+        ([], "step", "empty"),
+        ({"none": []}, "step", "empty"),
+        ([run, 3], "step", "must be a Run"),
+        ([run, fd.solve(TEST)], "shots", "took none"),
+        (run, "time", "against must"),
+    ]:
+        with pytest.raises(fd.InputError, match=cause):
+            plots.convergence(result, ax=ax, against=against)
+    assert not ax.lines
+
+
+def test_training_shows_a_machines_objective(ax):
+    machine = fd.FermiDiracMachine([qp.X(0), qp.Z(0)])
+    with pytest.raises(fd.InputError, match="Call fit"):
+        plots.training(machine, ax=ax)
+    machine.fit([ZERO, PLUS], [0, 1], fd.Estimator("fdml.spectral", seed=0), steps=3, batch_size=4)
+    plots.training(machine, ax=ax)
+    assert tuple(ax.lines[0].get_ydata()) == machine.training.history
+    assert f"{machine.training.shots:,} shots" in ax.get_title()

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics import accuracy_score
+from sklearn.utils import check_consistent_length
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
@@ -163,6 +165,28 @@ class FermiDiracClassifier(ClassifierMixin, BaseEstimator):
         """
         scores = self.decision_function(X, estimator)
         return self.classes_[scores.argmax(axis=1) if scores.ndim == 2 else (scores > 0) * 1]
+
+    def score(
+        self, X: Any, y: Any, sample_weight: Any = None, estimator: Estimator | None = None
+    ) -> float:
+        """The accuracy of :meth:`predict`.
+
+        Args:
+            X: a row of features for each sample.
+            y: their true classes.
+            sample_weight: a weight for each sample.
+            estimator: run the encoding and the measurements on its device.
+
+        Returns:
+            The weighted share of right answers.
+
+        >>> import fdml_pl as fd
+        >>> model = fd.FermiDiracClassifier("helstrom").fit([[-1], [1]], ["low", "high"])
+        >>> model.score([[-2], [2]], ["low", "high"], estimator=fd.Estimator(seed=0))
+        1.0
+        """
+        check_consistent_length(X, y, sample_weight)  # before any shot is paid for
+        return float(accuracy_score(y, self.predict(X, estimator), sample_weight=sample_weight))
 
     def decision_function(self, X: Any, estimator: Estimator | None = None) -> Array:
         """Each class's outcome probability less 1/2.

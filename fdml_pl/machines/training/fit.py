@@ -1,12 +1,14 @@
 """The two ways to fit a machine: on exact probabilities, and from circuits."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pennylane as qp
 
+from fdml_pl.backends.cost import Cost
 from fdml_pl.circuits import planning
 from fdml_pl.errors import BudgetExhausted, InputError
 from fdml_pl.estimation.dispatcher import Dispatcher
@@ -81,6 +83,43 @@ def _guess_is_best(data: Dataset, batch: StateBatch, votes: int | None) -> bool:
     return all(np.allclose(state.matrix(), data.states[0].matrix()) for state in data.states)
 
 
+def cost_from_circuits(
+    terms: Terms,
+    temperature: float,
+    data: Dataset,
+    votes: int | None,
+    steps: int | None,
+    dispatcher: Dispatcher,
+    batch_size: int | None,
+    theta: Array | None = None,
+) -> Cost:
+    """What :func:`train_from_circuits` would take if every step were at ``theta``."""
+    # A generator of its own, so that asking leaves the training as it would have been.
+    dispatcher = replace(dispatcher, rng=np.random.default_rng(0))
+    task = _descent(terms, temperature, data, votes, dispatcher, batch_size)
+    steps = steps or _CIRCUIT_STEPS
+    farthest = np.full(len(terms), _STEPSIZE * min(steps, _CIRCUIT_STEPS))
+    *batches, most = task.batches(farthest if theta is None else theta * terms.norms / temperature)
+    first, second = (dispatcher.backend.cost(batch, any_shares=True) for batch in batches)
+    # Mitigation multiplies the shots that the circuits ask for.
+    asked = sum(circuit.shots or 0 for circuit in batches[1])
+    shots = math.ceil(second.shots * max(most / asked, 1)) if asked else 0
+    return steps * (first + replace(second, shots=shots))
+
+
+def _descent(
+    terms: Terms,
+    temperature: float,
+    data: Dataset,
+    votes: int | None,
+    dispatcher: Dispatcher,
+    batch_size: int | None,
+) -> Descent:
+    votes = votes or min(_MOST_DEFAULT_VOTES, dispatcher.shots or _MOST_DEFAULT_VOTES)
+    size = _BATCH_SIZE if batch_size is None else whole_number(batch_size, "batch_size")
+    return Descent(terms, temperature, data, dispatcher, votes, size)
+
+
 def train_from_circuits(
     terms: Terms,
     temperature: float,
@@ -100,9 +139,7 @@ def train_from_circuits(
             "the whole gradient at once. Use one that does, such as qp.AdamOptimizer."
         )
     steps = steps or _CIRCUIT_STEPS
-    votes = votes or min(_MOST_DEFAULT_VOTES, dispatcher.shots or _MOST_DEFAULT_VOTES)
-    size = _BATCH_SIZE if batch_size is None else whole_number(batch_size, "batch_size")
-    task = Descent(terms, temperature, data, dispatcher, votes, size)
+    task = _descent(terms, temperature, data, votes, dispatcher, batch_size)
     optimizer = qp.AdamOptimizer(_STEPSIZE) if optimizer is None else optimizer
     loop = OptimizerLoop(task, dispatcher, optimizer, checkpoint=checkpoint)
     stopped_by = loop.run(steps, callback)
@@ -124,5 +161,5 @@ def train_from_circuits(
     warning = planning.shortfall(task.plan(theta).measurement, dispatcher.accuracy)
     if not warning and stopped_by == "steps":
         shares = np.bincount(data.classes, data.weights)
-        warning = verdict.of_measured_losses(loop.history, votes, shares)
+        warning = verdict.of_measured_losses(loop.history, task.votes, shares)
     return theta, training, warning

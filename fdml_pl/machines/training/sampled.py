@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fdml_pl.backends.circuit import Circuit
 from fdml_pl.estimation.dispatcher import Dispatcher, PlannedMeasurement
 from fdml_pl.learning.loop import Task
 from fdml_pl.machines import readings
@@ -124,6 +125,20 @@ class Descent(Task[TrainingStep]):
             states, weights, dispatcher, plan, self._times, needs_errors=False
         )
         return gradient + dispatcher.run(plan, quantity)[0].value * self._units
+
+    def batches(self, point: Array) -> tuple[list[Circuit], list[Circuit], int]:
+        """The two batches of the costliest step at a point, and the most shots in the second."""
+        dispatcher, plan = self.dispatcher, self.plan(self.theta(point))
+        drawn = [self.data.states[index] for index in np.flatnonzero(self.data.weights)]
+        drawn.sort(key=lambda state: -sum(2**part.hidden for _, part in state.signed_states()))
+        drawn = drawn[: self.batch_size]
+        first = readings.probabilities(dispatcher, plan, drawn)
+        states, weights = readings.prepared(dispatcher, drawn, np.ones(len(drawn)))
+        second = self._gradients.quantity(
+            states, np.sign(weights), dispatcher, plan, self._times, needs_errors=False
+        )
+        most = self._gradients.most_shots(dispatcher, plan, self._times)
+        return [circuit for part in first for circuit in part.circuits], list(second.circuits), most
 
     def record(self, point: Array, **common: Any) -> TrainingStep:
         return TrainingStep(theta=self.theta(point), loss=self._loss, votes=self._votes, **common)
