@@ -56,7 +56,7 @@ def test_cooling_goes_on_only_while_the_temperature_limits_the_result():
         return run.temperature / np.linalg.norm(problem.H.matrix(), 2)
 
     dense = fd.asymmetric_test(RHO, TILTED, 0.1, copies=4)
-    assert last(small_test(), 10_000) > 0.04  # its eigenvalues are far from 0
+    assert last(small_test(), 10_000) > 0.03  # its eigenvalues are far from 0
     assert last(dense, 10_000) < 0.01 < last(dense, 50)
 
 
@@ -78,6 +78,13 @@ def test_an_optimizer_that_jitters_is_not_cooled_further():
         for optimizer in (None, qp.GradientDescentOptimizer(40.0))
     )
     assert calm.temperature < 0.6 * wild.temperature
+
+
+@unconverged
+def test_the_skewed_noise_of_few_shots_does_not_bias_the_steps():
+    problem = small_test(epsilon=0.05)
+    runs = [fd.learn(problem, fast(shots=2, seed=seed), 0.2, steps=300) for seed in range(4)]
+    assert abs(np.mean([exact(problem, run.mu, 0.2)[1] for run in runs])) < 0.02
 
 
 def test_a_given_temperature_is_kept_and_its_optimum_reached():

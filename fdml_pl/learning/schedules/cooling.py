@@ -17,6 +17,7 @@ from fdml_pl.operators import Array
 _COLDEST = 5e-4
 _LARGE_NORM = 10.0  # of A, past which the usual temperature rises with it
 _NOISE = 0.5  # over √shots, it bounds the last estimate's standard error
+_WHILE_WARM = 0.2  # of that, above the usual temperature, where cooling does the steps no harm
 _FASTEST, _SLOWEST = 0.25, 0.95  # the factor of one step's cooling
 _LOSS_EXPONENT = 0.7  # the loss falls as a power of T between the first and the second
 _WINDOWS = 25  # misses are judged over this part of the run
@@ -76,9 +77,10 @@ class AdaptiveAnnealing(Annealing):
         return math.sqrt(max(np.mean(squares), 0.0))
 
     def _colder(self, temperature: float, loss: float) -> float:
-        if loss <= self._negligible or temperature <= self._coldest * (1 + 1e-9):
+        negligible = self._negligible * (_WHILE_WARM if temperature > self._usual else 1.0)
+        if loss <= negligible or temperature <= self._coldest * (1 + 1e-9):
             return temperature
-        factor = min(max((self._negligible / loss) ** _LOSS_EXPONENT, self._fastest), _SLOWEST)
+        factor = min(max((negligible / loss) ** _LOSS_EXPONENT, self._fastest), _SLOWEST)
         return max(factor * temperature, self._coldest)
 
     def _loss(self, mu: Array, temperature: float) -> float:

@@ -115,7 +115,7 @@ def _logit_misses(dual: MeasuredDual, gradient: Array) -> tuple[Array, Array]:
     weights = dual.traces.weights[: len(gradient)]
     lowest, spans = np.minimum(weights, 0).sum(axis=1), np.abs(weights).sum(axis=1)
     spans = np.where(spans > 0, spans, 1.0)
-    padding = min(_PADDING / dual.shots, 0.1) if dual.shots else 1e-9
+    padding = _PADDING / dual.shots if dual.shots else 1e-9
     wanted, seen = (
         (np.clip((trace - lowest) / spans, 0, 1) + padding) / (1 + 2 * padding)
         for trace in (dual.problem.q, dual.problem.q - gradient)

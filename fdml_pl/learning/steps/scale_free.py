@@ -12,8 +12,9 @@ from fdml_pl.operators import Array
 
 _FIRST, _SHORTEST, _LONGEST = 0.15, 1e-7, 0.4  # step lengths, in ``Coordinates``
 _MEMORY = 0.6  # of the gradient's mean square
+_NOISE_MEMORY, _NOISE_FLOOR = 0.9, 4.0  # of the gradient's variances, and in units of them
 _ADAPTATION = 0.5  # the logarithm of the most that one step changes a length
-_DECAY = 0.05  # so that steps shrink where the gradients are all noise
+_DECAY = 0.1  # so that steps shrink where the gradients are all noise
 
 
 class ScaleFreeSteps:
@@ -37,12 +38,17 @@ class ScaleFreeSteps:
         assert dual is not None
         here = Coordinates(dual, mu)
         gradient = free_part(-grad_fn(mu), mu, dual.problem.is_inequality)
+        is_held = dual.problem.is_inequality & (mu <= 0) & (gradient <= 0)
         lengths = self._memory.get("lengths", _FIRST * np.eye(len(mu)))
 
         direction = gradient * here.slopes @ lengths
         square = direction @ direction
         square += _MEMORY * (self._memory.get("square", square) - square)
-        direction = direction / (np.sqrt(square) or 1.0)
+        # Dividing noise by its own size would lead to its median, which for few shots is not 0.
+        assert dual.gradient is not None
+        variances = self._memory.get("variances", seen := dual.gradient.stderr**2)
+        noise = (variances * here.slopes**2 * ~is_held) @ (lengths**2).sum(axis=1)
+        direction = direction / (np.sqrt(max(square, _NOISE_FLOOR * noise)) or 1.0)
 
         last = self._memory.get("direction", 0 * direction)
         agreement = np.outer(direction, last - _DECAY * direction)
@@ -57,6 +63,6 @@ class ScaleFreeSteps:
             "longest": float(sizes[0]),
             "square": float(square),
             "direction": direction,
+            "variances": seen + _NOISE_MEMORY * (variances - seen),
         }
-        is_held = dual.problem.is_inequality & (mu <= 0) & (gradient <= 0)
         return here.moved(lengths @ direction * ~is_held)
