@@ -8,6 +8,11 @@ from typing import Any
 
 MOST_ITEMS = 64
 _MOST_CALLERS = 4
+#: Any other module, such as that of ``jax.jit``, may use our value or keep its trace for later.
+_OF_JAX_GRAD = {
+    f"jax._src.{name}"
+    for name in ("api", "api_util", "interpreters.ad", "linear_util", "traceback_util")
+}
 
 
 def users_level() -> int:
@@ -28,6 +33,23 @@ def in_gradient_transform() -> bool:
         if isinstance(qnode := frame.f_locals.get("self"), qp.QNode):
             return bool(qnode.compile_pipeline.has_classical_cotransform())
     return False
+
+
+def is_called_by_jax_grad() -> bool:
+    """Whether ``jax.grad`` called us with nothing between, so that our value goes unused."""
+    callers = takewhile(
+        lambda frame: frame.f_globals.get("__name__") in _OF_JAX_GRAD,
+        dropwhile(_is_library, _frames()),
+    )
+    return any(frame.f_code.co_name == "grad_f" for frame in callers)
+
+
+def in_users_vmap() -> bool:
+    """Whether a ``jax.vmap`` is running, other than one that ``jax.jacfwd`` is made of."""
+    names = [frame.f_code.co_name for frame in filter(_is_jax, _frames())]
+    return any(
+        name == "vmap_f" and "jacfun" not in names[k : k + 3] for k, name in enumerate(names)
+    )
 
 
 def users_scope() -> tuple[set[str], list[list[Any]]]:
@@ -54,6 +76,10 @@ def _frames() -> Iterator[FrameType]:
     while frame:
         yield frame
         frame = frame.f_back
+
+
+def _is_jax(frame: FrameType) -> bool:
+    return str(frame.f_globals.get("__name__")).startswith("jax.")
 
 
 def _is_library(frame: FrameType) -> bool:

@@ -23,6 +23,13 @@ def is_traced(value: Any) -> bool:
     return (value.requires_grad or _is_wrapped(value)) if is_torch(value) else _is_box(kind)
 
 
+def is_mapped(value: Any) -> bool:
+    """Whether ``jax.vmap`` is plainly giving each of its runs another value."""
+    while hasattr(value, "primal"):
+        value = value.primal
+    return getattr(value, "batch_dim", None) is not None
+
+
 def _is_wrapped(tensor: Any) -> bool:
     """Whether a transform of ``torch.func`` is following a torch tensor."""
     return bool(sys.modules["torch"]._C._functorch.is_functorch_wrapped_tensor(tensor))

@@ -69,6 +69,7 @@ class MeasuredDual:
         self._span = Span([problem.H, *problem.Q])
         self._unused_gradient_at: tuple[bytes, float] | None = None
         self._last_hamiltonian: tuple[bytes, Operator] | None = None
+        self._last_plan: tuple[Any, PlannedMeasurement] | None = None
 
     @cached_property
     def sizes(self) -> Array:
@@ -136,10 +137,17 @@ class MeasuredDual:
 
     def plan(self, mu: Array, temperature: float | None = None) -> PlannedMeasurement:
         """The thermal measurement that ``mu`` stands for, by default at the present temperature."""
-        plan = self.dispatcher.plan(self.hamiltonian(mu), temperature or self.temperature)
+        plan = self.quiet_plan(mu, temperature or self.temperature)
         if self.should_warn and self.dispatcher.warn_of_shortfall(plan):
             self.should_warn = False
         return plan
+
+    def quiet_plan(self, mu: Array, temperature: float) -> PlannedMeasurement:
+        """The same with no warning. The step then takes the plan that chose its temperature."""
+        asked = mu.tobytes(), temperature, id(self.dispatcher)
+        if self._last_plan is None or self._last_plan[0] != asked:
+            self._last_plan = asked, self.dispatcher.plan(self.hamiltonian(mu), temperature)
+        return self._last_plan[1]
 
     def summary(self, mu: Array, plan: PlannedMeasurement, shots: int | None) -> Expectations:
         """The rows of a ``Summary``."""
@@ -178,6 +186,10 @@ class MeasuredDual:
         if self.gradient is not None and measured == (point.tobytes(), self.temperature):
             return -self.gradient.value
         return -self._measure(point, None)[0].value
+
+    def forget_gradient(self) -> None:
+        """Let the next :meth:`grad_fn` take fresh shots."""
+        self._unused_gradient_at = None
 
     def metric_tensor_fn(self, mu: Any) -> Array:
         """−∇²f_T(μ), with eigenvalues raised until a natural-gradient step can be trusted."""

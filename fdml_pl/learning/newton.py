@@ -10,6 +10,7 @@ import scipy.optimize
 from fdml_pl.errors import InputError
 from fdml_pl.learning.dual import TRUSTED_STEP, floored
 from fdml_pl.learning.objective import dual_behind
+from fdml_pl.learning.objective.keys import key_data, keyed
 from fdml_pl.operators import Array
 from fdml_pl.operators.checks import numeric_array, positive
 
@@ -28,6 +29,9 @@ class NewtonOptimizer:
     Given a ``DualObjective`` or its ``cost``, it finds the gradient, the Hessian and the bounds
     there. For any other function of one array it uses ``grad_fn`` and ``metric_tensor_fn`` (the
     Hessian), or else autograd, and the box starts at ±4.
+
+    In a ``learn`` that is given no temperature, it follows the falling one. Each Hessian is then
+    pooled with the earlier ones, and the box bounds the ratios by which large multipliers change.
 
     Args:
         stepsize: the part of each Newton step that is taken.
@@ -86,11 +90,15 @@ class NewtonOptimizer:
         """
         if len(args) != 1:
             raise InputError(f"NewtonOptimizer steps one array of parameters, not {len(args)}.")
+        dual = dual_behind(objective_fn) or dual_behind(grad_fn)
+        if dual is not None and "key" in kwargs:
+            with keyed(key_data(kwargs.pop("key")), dual):
+                functions = {"grad_fn": grad_fn, "metric_tensor_fn": metric_tensor_fn}
+                return NewtonOptimizer.step(self, objective_fn, *args, **functions, **kwargs)
         start = qp.numpy.array(args[0], dtype=float, requires_grad=True)
         point = numeric_array(start, "the parameters").ravel()
         if not point.size:
             return start
-        dual = dual_behind(objective_fn) or dual_behind(grad_fn)
         units, lowest = np.ones(point.size), np.full(point.size, -np.inf)
         if dual is not None:
             point = dual.problem.project(dual.checked(point))

@@ -153,7 +153,7 @@ def test_compiled_steps_measure_once_each_and_afresh():
         return jax.grad(objective)(mu), jax.value_and_grad(objective)(mu)[1]
 
     first, second = map(np.asarray, two_gradients(jnp.array([0.7])))
-    assert first != second and estimator.spent == 2 * objective.value.shots
+    assert first != second and estimator.spent == 2 * estimator.shots
 
     def step(mu, _):
         return objective.project(mu - jax.grad(objective)(mu)), None

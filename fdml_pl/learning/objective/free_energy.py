@@ -25,17 +25,19 @@ class FreeEnergy:
         self._dual = dual
 
     @cached_property
-    def _traces(self) -> Traces:
+    def traces(self) -> Traces:
+        """The constraints' operators and H, with variances of their own."""
         return self._dual.dispatcher.traces([*self._dual.problem.Q, self._dual.problem.H])
 
-    def with_gradient(self, mu: Array) -> tuple[Estimate, Estimate]:
-        """f_T(μ) and its gradient, from one batch."""
+    def with_gradient(self, mu: Array, is_precise: bool = True) -> tuple[Estimate, Estimate]:
+        """f_T(μ) and its gradient, from one batch. A precise gradient has all the shots."""
         dual = self._dual
         if dual.problem.dim > sys.float_info.max / max(dual.temperature, 1):
             raise InputError("problem is so large that its dual, near −T d ln 2, overflows.")
         constant = -dual.temperature * math.log(2) * dual.problem.dim
         plan = dual.plan(mu)
-        measured = dual.dispatcher.run(plan, self._integral(mu, plan, dual.shots))[0]
+        least = dual.shots if is_precise else None
+        measured = dual.dispatcher.run(plan, self._integral(mu, plan, least))[0]
         value, rounding = measured[-1], math.ulp(constant)
         value = replace(value, value=value.value + constant, bias=value.bias + rounding)
         return value, measured[:-1]
@@ -56,7 +58,7 @@ class FreeEnergy:
 
     def _integral(self, mu: Array, plan: PlannedMeasurement, least: int | None) -> "_Integral":
         """The nodes share a state's shots by their weights. The coldest gets at least ``least``."""
-        dual, traces = self._dual, self._traces
+        dual, traces = self._dual, self.traces
         problem, dispatcher = dual.problem, dual.dispatcher
         A = problem.hamiltonian(mu)
         rule = quadrature(size_of(A) / dual.temperature, dispatcher.accuracy)

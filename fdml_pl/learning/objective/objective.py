@@ -1,5 +1,6 @@
 """A problem's dual, in the form that optimizers take."""
 
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,13 @@ import pennylane as qp
 from fdml_pl.errors import InputError, warn
 from fdml_pl.estimation.estimate import Estimate
 from fdml_pl.estimation.estimator import Estimator
+from fdml_pl.internals.seeding import replaced
 from fdml_pl.internals.stack import calling_modules
 from fdml_pl.internals.tensors import is_traced
 from fdml_pl.learning.dual import MeasuredDual
-from fdml_pl.learning.objective.bridge import measured
+from fdml_pl.learning.objective.bridge import measured, measured_derivative, warn_of_shared_shots
 from fdml_pl.learning.objective.free_energy import FreeEnergy
+from fdml_pl.learning.objective.keys import key_data, keyed
 from fdml_pl.operators import Array
 from fdml_pl.operators.checks import positive
 from fdml_pl.problems.problem import Problem
@@ -47,14 +50,21 @@ class DualObjective:
 
     def __init__(self, problem: Problem, estimator: Estimator, temperature: float) -> None:
         self._dual = MeasuredDual(problem, estimator, positive(temperature, "temperature"))
+        self._size = len(self._dual.problem.q)
         self._free_energy = FreeEnergy(self._dual)
         self._value: Estimate | None = None
+        #: The μ, the T and the key of a call whose value was not needed yet.
+        self._unmeasured: tuple[Array, float, Array | None] | None = None
 
-    def __call__(self, mu: Any) -> Any:
+    def __call__(self, mu: Any, key: Any = None) -> Any:
         """Measure −f_T(μ) and its gradient in one batch. ``value`` then has its errors.
+
+        Under ``jax.grad`` the value's circuits are left out, if JAX is known to discard it.
 
         Args:
             mu: the multipliers, one for each constraint.
+            key: a JAX key or an integer, which alone decides this call's shots on a simulator.
+                The gradient then has a batch of its own, and is that of ``grad_fn``.
 
         Returns:
             A scalar of the library that made ``mu``, which that library can differentiate once.
@@ -69,9 +79,7 @@ class DualObjective:
         >>> qp.grad(objective)(qp.numpy.array([1.0])).round(2)
         array([0.1])
         """
-        if qp.math.is_abstract(mu):  # a fault in compiled code would not be an InputError
-            self._dual.checked(np.zeros(mu.shape))
-        return measured(self._measure, mu)
+        return measured(self._measure, mu, (), self._checked_key(mu, key), self._gradient_alone)
 
     @property
     def temperature(self) -> float:
@@ -84,7 +92,14 @@ class DualObjective:
 
     @property
     def value(self) -> Estimate | None:
-        """The estimate of f_T from the last call. Its bias includes the quadrature's error."""
+        """The estimate of f_T from the last call. Its bias includes the quadrature's error.
+
+        If ``jax.grad`` had no use for it, it is measured when you ask for it.
+        """
+        if self._unmeasured is not None:
+            mu, temperature, key = self._unmeasured
+            with replaced(self._dual, "temperature", temperature):
+                self._measure_value(mu, key)
         return self._value
 
     @property
@@ -104,7 +119,7 @@ class DualObjective:
         >>> objective.initial()
         tensor([0.], requires_grad=True)
         """
-        return self.project(np.zeros(len(self._dual.problem.q)))
+        return self.project(np.zeros(self._size))
 
     def project(self, mu: Any) -> Any:
         """Raise the multipliers of inequalities to 0 where they are below it.
@@ -163,11 +178,12 @@ class DualObjective:
             )
         return self._dual.cost(mu)
 
-    def grad_fn(self, mu: Any) -> Array:
-        """Measure the gradient alone, with fewer circuits than a call takes.
+    def grad_fn(self, mu: Any, key: Any = None) -> Array:
+        """Measure the gradient alone, with fewer circuits than a call takes. JAX may compile it.
 
         Args:
             mu: the multipliers, one for each constraint.
+            key: a JAX key or an integer, as for a call.
 
         Returns:
             −∇f_T(μ).
@@ -181,17 +197,18 @@ class DualObjective:
         >>> objective.grad_fn([1.0]).round(2)
         array([0.1])
         """
-        return self._dual.grad_fn(mu)
+        return measured_derivative(self._gradient, mu, (self._size,), self._checked_key(mu, key))
 
-    def metric_tensor_fn(self, mu: Any) -> Array:
+    def metric_tensor_fn(self, mu: Any, key: Any = None) -> Array:
         """Measure the curvature by swap tests, and make it safe to invert.
 
         Its eigenvalues are raised to the noise level, and as far as keeps a full natural-gradient
         step within a few T. A multiplier that is held at 0 is uncoupled from the others. The same
-        batch measures the gradient, which the next ``grad_fn`` at this μ returns.
+        batch measures the gradient, which the next ``grad_fn`` at this μ returns if it has no key.
 
         Args:
             mu: the multipliers, one for each constraint.
+            key: a JAX key or an integer, as for a call.
 
         Returns:
             −∇²f_T(μ), as a positive definite matrix.
@@ -205,12 +222,47 @@ class DualObjective:
         >>> objective.metric_tensor_fn([1.0]).round(1)
         array([[0.2]])
         """
-        return self._dual.metric_tensor_fn(mu)
+        shape, key = (self._size, self._size), self._checked_key(mu, key)
+        return measured_derivative(self._metric, mu, shape, key)
 
-    def _measure(self, mu: Any, _: bool) -> tuple[float, Array]:
-        self._value, gradient = self._free_energy.with_gradient(self._dual.checked(mu))
-        self._dual.gradient = gradient
-        return -self._value.value, -gradient.value.reshape(np.shape(mu))
+    def _checked_key(self, mu: Any, key: Any) -> Any:
+        if is_traced(mu) and hasattr(mu, "shape"):  # compiled code would hide an error's type
+            self._dual.checked(np.zeros(mu.shape))
+        if key is None and self._dual.shots is not None:
+            warn_of_shared_shots(mu)
+        return key_data(key)
+
+    def _keyed(self, key: Array | None, stream: int = 0) -> AbstractContextManager[None]:
+        return keyed(key, self._dual, self._free_energy.traces, stream=stream)
+
+    def _measure(self, mu: Any, key: Array | None) -> tuple[float, Array]:
+        point = self._dual.checked(mu)
+        if key is None:
+            value, self._dual.gradient = self._free_energy.with_gradient(point)
+            self._value, self._unmeasured = value, None
+            return -value.value, -self._dual.gradient.value.reshape(np.shape(mu))
+        # Apart, so that a key gives one gradient whether or not the value is wanted.
+        gradient = self._gradient_alone(mu, key)
+        return -self._measure_value(point, key).value, gradient
+
+    def _measure_value(self, mu: Array, key: Array | None) -> Estimate:
+        with self._keyed(key, stream=1):
+            value, _ = self._free_energy.with_gradient(mu, is_precise=False)
+        self._value, self._unmeasured = value, None
+        return value
+
+    def _gradient_alone(self, mu: Any, key: Array | None) -> Array:
+        gradient = self._gradient(mu, key)
+        self._unmeasured = self._dual.checked(mu), self.temperature, key
+        return gradient.reshape(np.shape(mu))
+
+    def _gradient(self, mu: Any, key: Array | None) -> Array:
+        with self._keyed(key):
+            return self._dual.grad_fn(mu)
+
+    def _metric(self, mu: Any, key: Array | None) -> Array:
+        with self._keyed(key):
+            return self._dual.metric_tensor_fn(mu)
 
 
 def dual_behind(function: Any) -> MeasuredDual | None:

@@ -37,10 +37,10 @@ class Annealing(Temperatures):
     def _supported(self, mu: Array, lowest: float, ceiling: float | None = None) -> float:
         """The first of lowest, 1.25 · lowest, … that the circuit supports, or else the ceiling."""
         ceiling = self._hottest(mu) if ceiling is None else ceiling
-        temperature, A = lowest, self._dual.hamiltonian(mu)
+        temperature = lowest
         while temperature < ceiling:
             try:
-                if self._suits(mu, temperature, self._dual.dispatcher.plan(A, temperature)):
+                if self._suits(mu, temperature, self._dual.quiet_plan(mu, temperature)):
                     return temperature
             except InputError:
                 pass  # too cold, or else the step itself will raise it
