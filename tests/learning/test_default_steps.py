@@ -6,7 +6,7 @@ import pytest
 
 import fdml_pl as fd
 from fdml_pl.learning.steps.curvature import Curvature
-from tests.learning.cases import error, exact, fast, rotated, small_test
+from tests.learning.cases import error, exact, rotated, small_test
 
 RHO, SIGMA = np.diag([0.8, 0.2]), np.diag([0.3, 0.7])
 TILTED = np.array([[0.55, 0.15j], [-0.15j, 0.45]])
@@ -16,6 +16,10 @@ METHODS = {
 }
 each_method = pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
 unconverged = pytest.mark.filterwarnings("ignore:The run has not converged")
+
+
+def fast(protocol="dilation", **settings):
+    return fd.Estimator("fdml.spectral", protocol, **{"seed": 0, **settings})
 
 
 def distance(problem, run):
@@ -96,7 +100,7 @@ def test_a_given_temperature_is_kept_and_its_optimum_reached():
 
 def test_pure_circuit_states_get_no_deeper_circuits_than_they_need():
     problem = fd.asymmetric_test(rotated(0.4, 0.5)[0], rotated(2.0, 1.2)[0], 0.1)
-    run = fd.learn(problem, fast(shots=400), steps=60)
+    run = fd.learn(problem, fast(None, shots=400), steps=60)
     assert run.converged and 0.02 < run.temperature <= 0.025
 
 
