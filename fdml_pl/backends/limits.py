@@ -26,7 +26,9 @@ def check_width(
     if most is None or width <= most:
         return
     advice = "Use a protocol with fewer control qubits, or a larger device."
-    if circuit.readout.copies and reset == "none":
+    if circuit.is_tallied:
+        advice = 'Use a larger device, such as "default.tensor" if there is little entanglement.'
+    elif circuit.readout.copies and reset == "none":
         cause = "without shots" if profile.reset != "none" else "on this device"
         advice = (
             f"A wire can't be reset {cause}, so each of DME's {circuit.readout.copies} copies "

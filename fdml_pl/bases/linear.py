@@ -75,6 +75,10 @@ class LinearProblem:
         """By how much each constraint is broken."""
         return np.abs(np.where(self.is_inequality, np.maximum(misses, 0), misses)) * ~self.is_soft
 
+    def is_met(self, misses: Array) -> bool:
+        """Whether every constraint holds, to nine digits."""
+        return bool(np.all(self.violations(misses) <= 1e-9 * self.ranges[:-1]))
+
     def project(self, mu: Array) -> Array:
         """The nearest admissible multipliers."""
         return admissible(mu, self.is_inequality, self.is_soft)

@@ -11,6 +11,7 @@ import numpy as np
 import scipy.optimize
 
 from fdml_pl.bases.linear import LinearProblem
+from fdml_pl.errors import NotConverged
 from fdml_pl.operators import Array
 
 Key = TypeVar("Key", bound=Hashable)
@@ -19,7 +20,9 @@ Key = TypeVar("Key", bound=Hashable)
 FINE = 1e5
 _MOST_PASSES = 200
 _MOST_COLUMNS = 300
-_PRECISION = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-9}
+_PRECISE = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-9}
+# Each ends on a vertex, which mixes few rows. The later ones are for nearly equal columns.
+_METHODS = (("highs-ds", _PRECISE | {"presolve": False}), ("highs-ipm", _PRECISE), ("highs", {}))
 
 
 class Blend(NamedTuple):
@@ -49,26 +52,28 @@ class Optimum(NamedTuple):
         return self.blend.cost
 
 
-def best_blend(problem: LinearProblem, rows: Array) -> Blend:
+def best_blend(problem: LinearProblem, rows: Array, fine: float = FINE) -> Blend:
     """The best mixture of measurements that have these rows, or one that breaks little."""
     ranges, count, size = problem.ranges, len(rows), len(problem.is_soft)
     ranges = np.where(np.append(problem.is_soft, True), ranges[-1], ranges)
     origin = rows[:, -1].min()
     # The variables are the weights, each miss above 0 and below it, and the worst soft miss.
-    fines = np.append(np.full(size, FINE), FINE * ~problem.is_inequality)
+    fines = np.append(np.full(size, fine), fine * ~problem.is_inequality)
     costs = np.concatenate([(rows[:, -1] - origin) / ranges[-1], fines, [1.0]])
     eye, soft = np.eye(size), problem.is_soft[:, None]
     balance = np.hstack([(rows / ranges)[:, :-1].T, -eye, eye, -1.0 * soft])
-    for options in (_PRECISION, {}):
+    for method, options in _METHODS:
         solved = scipy.optimize.linprog(
             costs,
             A_eq=np.vstack([balance, np.arange(len(costs)) < count]),
             b_eq=np.append(np.zeros(size), 1.0),
-            method="highs-ds",  # the simplex method ends on a vertex, which mixes few rows
-            options=options | {"presolve": False},
+            method=method,
+            options=options,
         )
         if solved.success:
             break
+    else:
+        raise NotConverged(f"The linear program for the rules failed: {solved.message}")
     weights = np.where(solved.x[:count] > 1e-13, solved.x[:count], 0.0)
     weights /= weights.sum()
     mu = -solved.eqlin.marginals[:size] * ranges[-1] / ranges[:-1]
@@ -79,7 +84,7 @@ class Master(Generic[Key]):
     """The bases so far, each known by every state's probabilities of its classes of strings."""
 
     def __init__(self, problem: LinearProblem) -> None:
-        self.problem = problem
+        self.problem, self.fine = problem, FINE
         self.tables: dict[Key, Array] = {}
         self._columns: list[_Column] = []
         self._mu = np.zeros(len(problem.is_soft))
@@ -91,9 +96,11 @@ class Master(Generic[Key]):
         columns = [column for column in self._columns if column.key in keys]
         new = [self._priced(key, self._mu) for key in keys]
         for _ in range(_MOST_PASSES):
-            columns += new
+            columns = list({(one.key, one.rows.tobytes()): one for one in columns + new}.values())
             self._columns += new
-            blend = best_blend(self.problem, np.array([one.rows for one in columns]) + shift)
+            blend = best_blend(
+                self.problem, np.array([one.rows for one in columns]) + shift, self.fine
+            )
             priced = np.append(blend.mu, 1.0)
             bar = min(priced @ one.rows for one in columns) - tolerance * self.problem.ranges[-1]
             tried = (self._priced(key, blend.mu) for key in keys)

@@ -25,6 +25,7 @@ _MOST_STEPS = 150  # of one descent
 _MOST_SWEEPS = 24
 _UNDONE_STATES, _PEELED_STATES, _KEPT_STARTS = 8, 2, 3
 _MOST_GATES = 400
+_STRICT_FINE = 1e9
 
 
 class BasisSearch:
@@ -101,6 +102,11 @@ class BasisSearch:
     def best(self, allowance: float) -> Optimum:
         """The best mixture, of as few and as short bases as lose only ``allowance``."""
         by_length = sorted(self._pool, key=lambda basis: len(basis.links))
+        optimum = self.master.thinned(by_length, allowance, tolerance=1e-9)
+        if self._problem.is_met(optimum.blend.rows[:-1]):
+            return optimum
+        # Near the end of a constraint's range, a tiny miss can be worth more than its fine.
+        self.master.fine = _STRICT_FINE
         return self.master.thinned(by_length, allowance, tolerance=1e-9)
 
     def _solve(self) -> Optimum:

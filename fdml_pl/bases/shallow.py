@@ -17,7 +17,6 @@ from fdml_pl.operators.checks import whole_number
 from fdml_pl.problems import Problem
 from fdml_pl.solver import solve
 
-_FEASIBLE = 1e-7  # of a constraint's range
 _MOST_QUBITS_WITH_ANCILLA = 4
 _WORTH_AN_ANCILLA = 2e-3  # of the value's range
 
@@ -77,7 +76,7 @@ def shallow(problem: Problem, max_gates: int, *, seed: int = 0) -> ShallowMeasur
         lower=min(lower, value),
         residual=float(violations.max(initial=0.0)),
     )
-    if np.any(violations > _FEASIBLE * linear.ranges[:-1]):
+    if not linear.is_met(rows[:-1] / 10):  # with room for round-off
         raise NotConverged(
             f"No measurement of at most {max_gates} two-qubit gate(s) was found that meets the "
             f"constraints: the best breaks one by {found.residual:.2g}. The search is local, so "

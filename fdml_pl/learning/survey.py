@@ -31,7 +31,7 @@ class Survey(Observer[Trial]):
 
     def run(self, trials: Sequence[Trial]) -> tuple[Summary, Readings]:
         """Send the batch. Returns what the mixture showed, and what each trial did."""
-        seen = self.observe(trials)  # first, since it refuses states that are too large to list
+        seen = self.observe(trials)
         problem, signed = self._dual.problem, self._dual.state_weights
         weights, mu, temperatures = map(np.array, zip(*trials, strict=True))
         combined = (one.combined(signed[:, None]) for one in seen)
@@ -55,8 +55,8 @@ class Survey(Observer[Trial]):
         return share_out(self._shots, np.array([trial.weight for trial in trials])).tolist()
 
     def _planned(self, trials: Sequence[Trial]) -> list[tuple[PlannedMeasurement, Expectations]]:
-        traces, by_variance = self._dual.all_traces, self._dual.dispatcher.by_variance
         plans = [self._dual.plan(trial.mu, trial.temperature) for trial in trials]
+        traces, by_variance = self._dual.all_traces, self._dual.dispatcher.by_variance
         return [
             (plan, Expectations(traces, plan.measurement, traces.allocate(shots, by_variance)))
             for plan, shots in zip(plans, self._shares(trials), strict=True)

@@ -84,6 +84,7 @@ def test_no_gate_joins_the_parties_of_a_ppt_problem():
         (fd.discrimination([[1, 0], [0.6, 0.8]], inconclusive=0.3), 1, 0.033772),
         (fd.symmetric_test([1, 0], [0.6, 0.8], copies=2), 1, (1 - (1 - 0.6**4) ** 0.5) / 2),
         (fd.asymmetric_test([1, 0, 0], [0.6, 0, 0.8j], 0), 2, 0.36),
+        (fd.asymmetric_test([1, 0], [0.6, 0.8], 1e-6), 0, np.cos(np.arccos(0.6) + 1e-3) ** 2),
         (fd.bayes_risk([[1, 0], [0, 1], [0, 1]], [0, 1, 2]), 0, 1 / 3),
         (fd.Problem(Z, equal=[(np.eye(2), 1)], at_most=[(X, -0.6)]), 0, -0.8),
     ],
@@ -102,6 +103,14 @@ def test_the_value_is_that_of_the_matrix_for_complex_states_of_low_rank():
     accepted = [np.trace(test.matrix() @ state).real for state in (first, second, third)]
     assert accepted[0] > 0.9 - 1e-8 and accepted[1] > 0.7 - 1e-8
     assert accepted[2] == pytest.approx(test.value) and test.lower <= test.value
+
+
+def test_a_miss_that_is_worth_more_than_its_fine_is_still_not_taken():
+    rng = np.random.default_rng(25)
+    dim = int(rng.choice([2, 3, 4]))
+    states = [random_state(rng, dim, int(rng.integers(1, dim + 1))) for _ in range(4)]
+    states[1] = 0.999999 * states[0] + 1e-6 * states[1]
+    assert fd.shallow(fd.robust_test(states[:2], states[2:], 0), 0).residual < 1e-8
 
 
 def test_a_seed_fixes_the_search():

@@ -47,7 +47,7 @@ def candidates_for(
 ) -> Candidates:
     """The best source that the problem's size allows."""
     if (simulation := simulation_of(problem)) is None:
-        return _Undone(problem, max_gates)
+        return _Undone(stated, problem, max_gates)
     return _Simulated(stated, problem, simulation, (max_gates, seed, may_widen))
 
 
@@ -91,10 +91,11 @@ class _Simulated(Candidates):
 class _Undone(Candidates):
     origin = "the states are too wide to simulate, so its bases are those that undo their circuits"
 
-    def __init__(self, problem: LinearProblem, max_gates: int) -> None:
+    def __init__(self, stated: Any, problem: LinearProblem, max_gates: int) -> None:
         self._problem, self._line = problem, Line(problem.qubits, cuts=problem.cuts)
         self._undone = [self._line.fitted(undoing(state), max_gates) for state in problem.states]
-        self.bounds = problem.floor, np.inf
+        is_known = not any(state.sample_only for state in problem.states)
+        self.bounds = optimum_bounds(stated, problem) if is_known else (problem.floor, np.inf)
 
     def first(self) -> list[ShortBasis]:
         line = self._line

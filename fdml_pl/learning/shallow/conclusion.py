@@ -51,11 +51,10 @@ def _measured(method: ShallowRounds, loop: Loop[Iterate], stopped_by: str) -> tu
     (seen,) = tallies.observe([measurement])
     estimates = estimates_of(problem, seen, loop.point)
     lower, certified = method.candidates.bounds
+    upper = upper_bound(problem, seen)
     if certified < math.inf:  # noise in preparing the states may seem to beat it
         priced = estimates["dual_value"]
-        upper = max(priced.value + 2 * priced.stderr, certified)
-    else:
-        upper = upper_bound(problem, seen)
+        upper = max(min(upper, priced.value + 2 * priced.stderr), certified)
     complaint = _complaint(problem, estimates["gradient"])
     noise = ", the device's noise" * method.dispatcher.backend.is_noisy
     gap = f"the gap is what max_gates{noise} and the shots cost"
@@ -104,8 +103,7 @@ def upper_bound(problem: LinearProblem, seen: Observation, risk: float = _RISK) 
         return math.inf
     fixed = problem.constants + problem.weights.sum(axis=2).T
     blend = best_blend(problem, np.vstack([rows + errors - is_soft * errors[-1], fixed]))
-    is_met = np.all(problem.violations(blend.rows[:-1]) <= 1e-9 * problem.ranges[:-1])
-    return problem.value(blend.rows) if is_met else math.inf
+    return problem.value(blend.rows) if problem.is_met(blend.rows[:-1]) else math.inf
 
 
 def _complaint(problem: LinearProblem, gradient: Estimate) -> str:

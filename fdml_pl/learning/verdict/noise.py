@@ -33,8 +33,7 @@ def deployment_caveat(dual: MeasuredDual, run: Run) -> str:
         f"The run measured its errors with {measured.__name__}, but deploy runs "
         f"{deployed.__name__}, which meets other noise. The deployed test may err far more, and "
         "break its epsilon. Measure its errors with estimator.deploy(run, state), or learn with "
-        f"max_gates=, whose circuit is the one that is deployed, or with "
-        f"protocol={deployed.__name__}()"
+        f"protocol={deployed.__name__}(), or with max_gates=, whose circuit is the one deployed"
         + ", or from each state's simulated()" * dual.has_circuit_states
         + "."
     )
