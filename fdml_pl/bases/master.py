@@ -22,7 +22,11 @@ _MOST_PASSES = 200
 _MOST_COLUMNS = 300
 _PRECISE = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-9}
 # Each ends on a vertex, which mixes few rows. The later ones are for nearly equal columns.
-_METHODS = (("highs-ds", _PRECISE | {"presolve": False}), ("highs-ipm", _PRECISE), ("highs", {}))
+_METHODS: tuple[tuple[str, dict[str, float]], ...] = (
+    ("highs-ds", _PRECISE | {"presolve": False}),
+    ("highs-ipm", _PRECISE),
+    ("highs", {}),
+)
 
 
 class Blend(NamedTuple):
