@@ -29,6 +29,10 @@ class GateBlock(ABC):
     def gates(self, wires: Wires) -> list[Gate]:
         """The operations, which may be templates again. Call it while nothing is recording."""
 
+    def simulator_gates(self, wires: Wires) -> list[Gate]:
+        """Gates with the same outcomes, for a simulator that takes any matrix as one gate."""
+        return self.gates(wires)
+
     @abstractmethod
     def identity(self) -> Iterator[Any]:
         """Whatever tells this block from another of its class."""

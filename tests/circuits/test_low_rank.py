@@ -72,6 +72,18 @@ def test_a_ghz_projector_is_undone_along_the_line(qubits):
     assert deployed(projector(ghz), ket, 1)[0][0] == pytest.approx((ghz @ ket) ** 2, abs=1e-12)
 
 
+@pytest.mark.parametrize("protocol", ["dilation", "eigenbasis"])
+def test_so_is_the_thermal_measurement_of_a_few_states(protocol):
+    rng = np.random.default_rng(0)
+    kets = [random_ket(rng, 16) for _ in range(2)]
+    A = fd.Combination([1, -0.7], kets)
+    expected = np.vdot(kets[0], fd.fermi_dirac(A, 0.3) @ kets[0]).real
+    for device in "lightning.qubit", qp.add_noise(qp.device("default.qubit"), qp.NoiseModel({})):
+        estimator = fd.Estimator(device, protocol, shots=None)
+        assert estimator.probability(A, 0.3, kets[0]).value == pytest.approx(expected, abs=1e-11)
+    assert estimator.cost(A, 0.3, np.eye(16)[0]).two_qubit_gates < 40
+
+
 def test_dust_that_shots_would_hide_is_dropped_and_counted():
     basis = frame(32, 20)
     M = within(basis, np.diag([1, *np.linspace(1e-7, 5e-7, 19)]), 0)

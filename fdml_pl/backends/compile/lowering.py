@@ -94,7 +94,8 @@ class Lowering:
 
     def _block(self, block: GateBlock, wires: tuple[int, ...], used: frozenset[int]) -> Nodes:
         def lower() -> Nodes:
-            nodes = self.nodes(block.gates(list(wires)), set(used))
+            gates = block.simulator_gates if self._gate_set.loads_states else block.gates
+            nodes = self.nodes(gates(list(wires)), set(used))
             if isinstance(block, Measurement) and self._gate_set.loads_states:
                 return self._with_loaded_control(nodes, set(wires[: block.control_qubits]) - used)
             return nodes

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -106,20 +105,17 @@ class _Dilated(Measurement):
         super().__init__(1, len(spectrum.probabilities).bit_length() - 1)
         self._probabilities, self._vectors = spectrum.probabilities, spectrum.vectors
         self.remedy, self._is_known = spectrum.remedy, is_known
-        self.bias = spectrum.error + _ROUND_OFF
-        if self._levels:
-            self.bias += self._levels.error
-
-    @cached_property
-    def _levels(self) -> FewLevels | None:
-        return (
-            FewLevels.of(self._probabilities, self._vectors, fits=False) if self._is_known else None
-        )
+        blur = 0.0 if is_known else spectrum.error
+        self._levels = FewLevels.of(self._probabilities, self._vectors, blur, fits=False)
+        self.bias = spectrum.error + _ROUND_OFF + (self._levels.error if self._levels else 0.0)
 
     def gates(self, wires: Wires) -> list[Gate]:
         if (levels := self._levels) is None:
             return self._by_matrix(wires)
         return [*levels.gates(wires[1:]), *levels.load(_angles(levels.values), wires[1:], wires[0])]
+
+    def simulator_gates(self, wires: Wires) -> list[Gate]:
+        return self.gates(wires) if self._is_known else self._by_matrix(wires)
 
     def _by_matrix(self, wires: Wires) -> list[Gate]:
         return weak_readout(self._probabilities, self._vectors, wires[1:], wires[0])

@@ -68,10 +68,8 @@ class _Rotated(Readout, Scheme):
         if product := product_basis(with_eigenvalues(self._vectors, self.scores)):
             self._turns, self.scores = product[0], np.clip(product[1], 0, 1)
             self._vectors = reduce(np.kron, self._turns).conj().T
-        elif (
-            is_known
-            and self.size > _MOST_FITTED_QUBITS
-            and (levels := FewLevels.of(self.scores, self._vectors, fits=True))
+        elif self.size > _MOST_FITTED_QUBITS and (
+            levels := FewLevels.of(self.scores, self._vectors, TOLERANCE, fits=True)
         ):
             self._levels, self.scores, self._vectors = levels, levels.values, levels.vectors
 
@@ -84,6 +82,11 @@ class _Rotated(Readout, Scheme):
         if self._turns is None:
             return to_basis_states(self._vectors, self.scores, wires)
         return [CheckedUnitary(turn, [wire]) for turn, wire in zip(self._turns, wires, strict=True)]
+
+    def simulator_gates(self, wires: Wires) -> list[Gate]:
+        if self._levels is None or self._is_known:
+            return self.gates(wires)
+        return [CheckedUnitary(self._vectors.conj().T, wires)]  # a run builds one at every step
 
     def distribution(self, densities: Sequence[Array]) -> Array:
         return np.einsum("ik,ik->k", self._vectors.conj(), densities[0] @ self._vectors).real

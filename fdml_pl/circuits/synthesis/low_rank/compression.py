@@ -31,7 +31,10 @@ def compression_error(qubits: int) -> float:
 
 
 class Compression:
-    """A plan for the span of ``columns``, each of which is as long as its errors matter."""
+    """A plan for the span of orthogonal ``columns``, each as long as its errors matter.
+
+    None may be shorter than ``TOLERANCE``, unless it is the only one.
+    """
 
     def __init__(self, columns: Array) -> None:
         self._columns, self._qubits = columns, len(columns).bit_length() - 1

@@ -34,23 +34,28 @@ class FewLevels:
         error: a bound on the error of a probability, apart from that of any fits.
     """
 
-    def __init__(self, values: Array, vectors: Array, fits: bool) -> None:
-        level, is_common = commonest(values, TOLERANCE)
+    def __init__(self, values: Array, vectors: Array, blur: float, fits: bool) -> None:
+        level, is_common = commonest(values, blur)
         moved, values = np.abs(values - level)[is_common].max(), np.where(is_common, level, values)
         gaps = np.abs(values - level)
         order = np.lexsort((-values, -gaps.round(12)))
         self.values, self.vectors, self._fits = values[order], vectors[:, order], fits
         rank = np.count_nonzero(gaps)
         # The nearer an eigenvalue is to the level, the less its vector's round-off matters.
-        self._compression = Compression(self.vectors[:, : rank or 1] * gaps[order[: rank or 1]])
+        weights = np.maximum(gaps[order[: rank or 1]], 2 * TOLERANCE)
+        self._compression = Compression(self.vectors[:, : rank or 1] * weights)
         self._is_constant, self.error = not rank, float(moved) + 4 * self._compression.error
 
     @classmethod
-    def of(cls, values: Array, vectors: Array, fits: bool) -> "FewLevels | None":
-        """None where a general unitary serves as well. ``fits`` spends time to save CNOTs."""
-        if len(values) < 4 or 2 * commonest(values, TOLERANCE)[1].sum() < len(values):
+    def of(cls, values: Array, vectors: Array, blur: float, fits: bool) -> "FewLevels | None":
+        """None where a general unitary serves as well.
+
+        Values within ``blur`` count as one level. ``fits`` spends time to save CNOTs.
+        """
+        blur = max(blur, _ROUND_OFF)
+        if len(values) < 4 or 2 * commonest(values, blur)[1].sum() < len(values):
             return None
-        levels = cls(values, vectors, fits)
+        levels = cls(values, vectors, blur, fits)
         return levels if levels._compression.is_worthwhile else None
 
     def gates(self, wires: Wires) -> list[Gate]:
