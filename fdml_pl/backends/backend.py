@@ -148,6 +148,17 @@ class Backend:
         """Roughly how long a simulator takes over these. It is 0 for a machine, or its model."""
         return self._runner.simulation_seconds(circuits)
 
+    def two_qubit_gates(self, circuits: Sequence[Circuit]) -> int:
+        """The most in any of these, before routing and before any stretching."""
+        programs = self._elementary(circuits)[1]
+        return max((count_two_qubit_gates(program.nodes) for program in programs), default=0)
+
+    def fault_chance(self, circuits: Sequence[Circuit]) -> float | None:
+        """The chance that some gate fails in a shot of the worst of these, if that is known."""
+        if self.paid and (self.needs_cap or not self.affords(circuits)):
+            return None  # to find out may mean to connect, for circuits that won't be sent
+        return self._runner.fault_chance(circuits)
+
     def shots(self, circuits: Sequence[Circuit]) -> int:
         """The most shots that running these would be charged, mitigation included."""
         return self._runner.batch(circuits).bill.shots

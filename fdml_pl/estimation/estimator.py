@@ -24,6 +24,7 @@ from fdml_pl.estimation.probabilities import (
     plan_either,
     plan_thermal,
 )
+from fdml_pl.estimation.swamping import warn_if_swamped
 from fdml_pl.estimation.tallies import ShallowOutcomes
 from fdml_pl.estimation.traces import Expectations, Rows, Traces
 from fdml_pl.operators.checks import whole_number
@@ -172,6 +173,7 @@ class Estimator:
         A known M runs by an exact circuit. A run takes this estimator's protocol, if one was chosen
         that is a single-shot measurement. Otherwise it takes ``Dilation``, or for circuit states
         ``Qubitization``. A shallow measurement runs its own circuits, and is never mitigated.
+        A circuit that the device's noise will swamp warns before it is sent.
 
         Args:
             measurement: a result of ``solve``, ``shallow`` or ``learn``, or an operator 0 ≤ M ≤ I.
@@ -398,7 +400,11 @@ class Estimator:
     def _deployed(self, measurement: Any, state: Any, wires: Any) -> Estimate:
         if state is None:
             raise InputError("state is None. Give the state to measure, in any form.")
-        return self._measured(plan_deployed(self._dispatcher, measurement, state, wires))
+        plan, quantity = plan_deployed(self._dispatcher, measurement, state, wires)
+        if self._dispatcher.backend.is_noisy:
+            self._dispatcher.check(plan, quantity.circuits)
+            warn_if_swamped(quantity.circuits, self._dispatcher.backend)
+        return self._measured((plan, quantity))
 
     def _sendable(
         self, A: Any, temperature: Any, state: Any, wires: Any

@@ -40,8 +40,8 @@ class Solution:
         residual: the worst violation of a constraint by :meth:`matrix`.
         mu: the multipliers, ordered ``equal``, ``at_least``, ``at_most``.
         temperature: the last temperature. M is the Fermi–Dirac operator of H − μ·Q there, within
-            the span of the states. It is 0 if the engine did not cool. A POVM of more outcomes
-            is not thermal.
+            the span of the states. A POVM of more outcomes is not thermal, and has 0 if it was
+            found without cooling.
         history: every iterate.
         kind: ``"measurement"``, ``"sdp"``, or ``"discrimination"`` for a POVM of any question.
         dim: the dimension of :meth:`matrix`.

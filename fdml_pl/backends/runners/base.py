@@ -107,6 +107,10 @@ class Runner(ABC):
         """Roughly how long a simulator would take over these, or 0 if that isn't known."""
         return 0.0
 
+    def fault_chance(self, circuits: Sequence[Circuit]) -> float | None:
+        """The greatest chance that a gate fails in one shot, or None without error rates."""
+        return None if self.is_noisy else 0.0
+
     def seed(self) -> int | None:
         """A number that the seed of the user's device decides, if it has one."""
         return None

@@ -84,6 +84,11 @@ class BraketRunner(ServiceRunner):
     def machine(self) -> Any:
         return [] if self.owns_device else [self._connected.machine.arn, self._connected.options]
 
+    def fault_chance(self, circuits: Sequence[Circuit]) -> float | None:
+        given = self.profile.arguments.get("device_arn", "")
+        arn = given if self._connection is None else self._connection.machine.arn
+        return 0.0 if "/quantum-simulator/" in arn else None
+
     def run(self, circuits: Sequence[Circuit], rng: np.random.Generator, ledger: Ledger) -> Scores:
         if self._connection is None:  # its record decides the batch, but may not be worth reading
             bill = self.batch(circuits).bill

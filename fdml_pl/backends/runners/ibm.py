@@ -19,6 +19,7 @@ from fdml_pl.backends.profiles.profile import Profile, strictest
 from fdml_pl.backends.runners.qiskit import client
 from fdml_pl.backends.runners.qiskit.circuits import Router, outcome
 from fdml_pl.backends.runners.qiskit.device import QiskitDevice, qiskit_device, split_options
+from fdml_pl.backends.runners.qiskit.layout import has_calibration_data
 from fdml_pl.backends.runners.qiskit.session import Sessions
 from fdml_pl.backends.runners.retry import with_retries
 from fdml_pl.backends.runners.service import ServiceRunner, causes, ended, missing, pooled
@@ -119,6 +120,15 @@ class IBMRunner(ServiceRunner):
 
     def read_qubits(self, programs: Sequence[GateProgram]) -> set[Hashable]:
         return set(self._router.read_qubits(programs))
+
+    def fault_chance(self, circuits: Sequence[Circuit]) -> float | None:
+        backend = self.device().backend
+        self.check(circuits)  # the machine has now told its own limits
+        if has_calibration_data(backend.target):
+            return self._router.fault_chance(list(map(self.lowering.program, circuits)))
+        noise = self._options[0].get("simulator", {}).get("noise_model")
+        noise = noise or getattr(backend.options, "noise_model", None)
+        return 0.0 if _local().is_simulated(backend) and not noise else None
 
     def translate(self, programs: Sequence[GateProgram]) -> list[Any]:
         self._sampler(self.device().backend)

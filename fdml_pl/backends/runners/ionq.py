@@ -63,6 +63,11 @@ class IonQRunner(ServiceRunner):
         settings = {} if self.owns_device else vars(self.device().target_device)
         return [settings.get(name) for name in _SETTINGS]
 
+    def fault_chance(self, circuits: Sequence[Circuit]) -> float | None:
+        given = self.profile.arguments if self.owns_device else vars(self.device().target_device)
+        is_simulated = self.profile.device == "ionq.simulator" or given.get("target") == "simulator"
+        return 0.0 if is_simulated and given.get("noise_model") in (None, "ideal") else None
+
     def seed(self) -> int | None:
         return self.device().target_device.noise_seed
 

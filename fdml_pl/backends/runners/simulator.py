@@ -10,6 +10,7 @@ import numpy as np
 import pennylane as qp
 
 from fdml_pl.backends.batch import Packing
+from fdml_pl.backends.circuit import Circuit
 from fdml_pl.backends.compile.fusion import fused
 from fdml_pl.backends.compile.program import GateLoop, GateProgram, Nodes, count_resets
 from fdml_pl.backends.profiles.profile import COMMON_BASIS, Profile
@@ -43,6 +44,10 @@ class SimulatorRunner(PluginRunner):
     @property
     def is_noisy(self) -> bool:
         return not self.is_ideal
+
+    def fault_chance(self, circuits: Sequence[Circuit]) -> float | None:
+        # Only a transform makes gates noisy here. A plain device may at most misread.
+        return None if hasattr(self._device, "original_device") else 0.0
 
     @property
     def _needs_real_gates(self) -> bool:

@@ -15,6 +15,7 @@ from fdml_pl.operators import Array
 from fdml_pl.progress import progress
 from fdml_pl.solver.blocks.point import BlockSpectrum, Candidate, Point
 from fdml_pl.solver.blocks.program import BlockProgram
+from fdml_pl.solver.blocks.smoothing import Barrier
 from fdml_pl.solver.blocks.stacks import adjoint, diagonalise
 from fdml_pl.solver.engines.bracket import Bracket
 from fdml_pl.solver.engines.nesterov_todd import MAX_ITERATIONS, Pair, Solver, advanced
@@ -35,7 +36,7 @@ def interior_point(bracket: Bracket) -> Result:
     mu, narrowest, stalls = 0 * program.q, math.inf, 0
     with progress("Solving") as advance, suppress(np.linalg.LinAlgError):
         for _ in range(MAX_ITERATIONS):
-            point = Point(BlockSpectrum(program, program.project(mu)), 1e-100)
+            point = Point(BlockSpectrum(program, program.project(mu)), Barrier(1e-100))
             systems = [diagonalise(pair.M) for pair in pairs[: len(program.stacks)]]
             fillings = [np.clip(values, 0.0, 1.0) for values, _ in systems]
             point.measurement = Candidate(program, [modes for _, modes in systems], fillings)
@@ -65,10 +66,13 @@ def _schur_solver(program: BlockProgram, pairs: list[Pair]) -> Solver:
     factor = _cholesky(matrix)
 
     def solve(blocks: list[Array]) -> tuple[Array, list[Array]]:
-        M = [G @ X @ adjoint(G) for (_, G), X in zip(frames, blocks, strict=True)]
-        force = scales * (program.q - program.traces(M))
-        step = scales * scipy.linalg.cho_solve(factor, force, check_finite=False)
-        return step, [adjoint(G) @ stack.combine(-step) @ G for stack, G in frames]
+        step, dZ = 0 * program.q, [0 * X for X in blocks]
+        for _ in range(2):  # the second round undoes the round-off of the first
+            M = [G @ (X - Z) @ adjoint(G) for (_, G), X, Z in zip(frames, blocks, dZ, strict=True)]
+            force = scales * (program.q - program.traces(M))
+            step = step + scales * scipy.linalg.cho_solve(factor, force, check_finite=False)
+            dZ = [adjoint(G) @ stack.combine(-step) @ G for stack, G in frames]
+        return step, dZ
 
     return solve
 

@@ -67,6 +67,12 @@ class Router:
             for step in circuit.get_instructions("measure")
         }
 
+    def fault_chance(self, programs: Sequence[GateProgram]) -> float:
+        """The greatest chance that a gate fails in one shot of a program, once it is routed."""
+        routed = map(self._transpiled, programs)
+        losses = (expected_loss(circuit, self._target, with_readout=False) for circuit in routed)
+        return float(-np.expm1(-max(losses, default=0.0)))
+
     def _transpiled(self, program: GateProgram) -> Any:
         text = to_qasm(program)
         if text in self._routed:

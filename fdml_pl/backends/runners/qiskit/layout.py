@@ -59,12 +59,12 @@ def best_chain(target: Any, width: int, outputs: Sequence[int]) -> list[int] | N
     return min(chains)[1] if chains else None
 
 
-def expected_loss(circuit: Any, target: Any) -> float:
+def expected_loss(circuit: Any, target: Any, with_readout: bool = True) -> float:
     """−log of the chance that a routed circuit runs without a fault."""
     return sum(
         _loss(target[step.name].get(tuple(circuit.find_bit(q).index for q in step.qubits)))
         for step in circuit.data
-        if step.name in target
+        if step.name in target and (with_readout or step.name != "measure")
     )
 
 
