@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from fdml_pl.errors import InputError
+from fdml_pl.memory import require_memory
 from fdml_pl.operators.base import Array, Operator, State
 from fdml_pl.operators.states import DensityMatrix, FactoredState
 from fdml_pl.operators.sums import WeightedSum
@@ -34,6 +35,8 @@ class Product(FactoredState):
         return reduce(np.kron, [part.matrix() for part in self.parts])
 
     def factor(self) -> Array:
+        rank = math.prod(part.factor().shape[1] ** count for part, count in self._counts.items())
+        require_memory(32 * self.dim * rank, "state, with all its copies,", "Use fewer copies.")
         return reduce(np.kron, [part.factor() for part in self.parts])
 
     @property

@@ -132,6 +132,7 @@ def test_constraints_that_only_more_gates_can_meet_are_not_called_met():
         (fd.symmetric_test([1, 0], [0, 1]), -1, "max_gates"),
         (fd.symmetric_test([1, 0], [0, 1]), 1.5, "max_gates"),
         (fd.symmetric_test([1, 0], [0, 1], copies=30), 0, "learn"),
+        (fd.symmetric_test(np.eye(2) / 2, [0, 1], copies=20), 0, "learn"),
         (fd.sdp(Z, equal=[(np.eye(2), 1)]), 0, "SDP"),
         (fd.channel_discrimination([np.eye(2), X]), 0, "channels"),
         (fd.Problem(Z, equal=[(np.eye(2), 3)]), 0, "infeasible"),
