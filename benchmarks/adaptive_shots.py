@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import pennylane as qp
 
 import fdml_pl as fd
 from fdml_pl.learning.averaging import Tail
@@ -36,7 +37,8 @@ def needed(problem, optimum, shots, seed):
         return hit is not None and spent >= 2 * hit
 
     estimator = fd.Estimator("fdml.spectral", seed=seed)
-    run = fd.learn(problem, estimator, TEMPERATURE, steps=8000, callback=watch, shots=shots)
+    adam = qp.AdamOptimizer(0.05)
+    run = fd.learn(problem, estimator, TEMPERATURE, adam, 8000, callback=watch, shots=shots)
     return hit if run.stopped_by == "callback" else np.inf
 
 

@@ -32,8 +32,8 @@ problem = fd.composite_test(nulls, sigma, epsilons=[0.1, 0.2])
 # the two *multipliers* :math:`\mu_i`, which maximise a concave *dual function*.
 #
 # Circuits measure that function's gradient, and a swap test measures its Hessian. The figure shows
-# two paths to the top. Adam creeps along a curve. Newton's method knows the curvature, and arrives
-# in three or four steps.
+# three paths to the top. Adam creeps along a curve. The default steps lengthen while the gradients
+# agree. Newton's method knows the curvature, and arrives in three or four steps.
 
 temperature = 0.05
 best = fd.solve(problem, temperature=temperature)
@@ -43,6 +43,7 @@ plt.colorbar(plt.contourf(grid, grid, heights, 30, cmap="Greys_r"), label="dual 
 
 for name, optimizer, steps in [
     ("Adam, 100 steps", qp.AdamOptimizer(0.05), 100),
+    ("default, 40 steps", None, 40),
     ("Newton, 10 steps", fd.NewtonOptimizer(), 10),
 ]:
     estimator = fd.Estimator("fdml.spectral", shots=20_000, seed=0)
@@ -65,7 +66,7 @@ plt.show()
 
 common = {"seed": range(6), "temperature": temperature}
 methods = {
-    "Adam, 151 batches": {"steps": 150, "shots": [10, 200, 4000]},
+    "default steps, 151 batches": {"steps": 150, "shots": [10, 200, 4000]},
     "Newton, 11 batches": {
         "optimizer": fd.NewtonOptimizer(),
         "steps": 10,
@@ -86,9 +87,9 @@ plt.legend()
 plt.show()
 
 # %%
-# Adam gets the most out of each shot, and the other two need a tenth of its batches. Adam works
-# from as few as ten shots a step, because ``learn`` averages its last steps. Newton's method spends
-# more than half its shots on the Hessian.
+# Gradient steps get the most out of each shot, and the other two need a tenth of their batches.
+# They work from as few as ten shots a step, because ``learn`` averages its last steps. Newton's
+# method spends more than half its shots on the Hessian.
 #
 # How cold is cold enough?
 # ------------------------
@@ -106,7 +107,7 @@ bound = [fd.error_bounds(problem.dim, one).value for one in temperatures]
 assert np.all(np.less(blur, bound))
 assert misses.median()[0.02] < 0.01 < misses.median()[0.2]
 
-plt.loglog(misses.median(), "o-", label="learned by Adam, 300 shots a step")
+plt.loglog(misses.median(), "o-", label="learned, with 300 shots a step")
 plt.fill_between(misses.median().index, misses.quantile(0.25), misses.quantile(0.75), alpha=0.2)
 plt.loglog(temperatures, blur, "k--", label="best test at that temperature")
 plt.loglog(temperatures, bound, "k:", label="the paper's bound, T·d·ln 2")
@@ -118,7 +119,7 @@ plt.show()
 
 # %%
 # The blur is far below the paper's bound, in which :math:`d = 4` is the dimension. If you give no
-# temperature, ``learn`` cools to about where the learned curve flattens.
+# temperature, ``learn`` cools until the blur is below the noise of its result.
 #
 # To run a larger sweep on a cluster, give it a Dask client as ``executor=``. With ``directory=`` it
 # also resumes where it stopped.

@@ -128,9 +128,7 @@ class MeasuredDual:
 
     def thermal_loss(self, mu: Array, temperature: float) -> float | None:
         """Tr[A M] less the least possible, or None if A's eigenvalues are not to be had."""
-        if self.has_circuit_states:
-            return None
-        if self.problem.dim > _MOST_DIAGONALISED and self._span.restriction is None:
+        if self.has_circuit_states or self.problem.dim > _MOST_DIAGONALISED:
             return None
         sizes = np.abs(self.hamiltonian(mu).support()[0])
         return float(sizes @ occupation(sizes, temperature))

@@ -112,6 +112,16 @@ def test_the_multipliers_of_an_infeasible_problem_stay_finite(method):
     assert not run.converged and run.mu.max() < 1.01e4
 
 
+@pytest.mark.parametrize("protocol", ["dilation", "qubitization"])
+def test_a_problem_too_large_to_run_is_refused_before_its_temperature_is_chosen(protocol):
+    for problem in (
+        fd.symmetric_test(RHO, TILTED, copies=5000),
+        fd.asymmetric_test(RHO, TILTED, 0.1, copies=5000),
+    ):
+        with pytest.raises(fd.InputError, match="qubits"):
+            fd.learn(problem, fast(protocol))
+
+
 def test_a_subclass_of_newtons_takes_its_own_steps():
     class Still(fd.NewtonOptimizer):
         def step(self, cost, mu, grad_fn=None, metric_tensor_fn=None):

@@ -40,10 +40,7 @@ class AdaptiveAnnealing(Annealing):
     ) -> None:
         super().__init__(dual, shots, steps // 2)
         self._steps, self._coldest = steps, _COLDEST * self._scale
-        noise = _NOISE / math.sqrt(last_shots or math.inf)
-        # The range of a Pauli sum grows with the dimension, and that of its useful values doesn't.
-        unit = min(dual.value_range, 2 * self._scale)
-        self._negligible = unit * max(noise, dual.dispatcher.accuracy)
+        self._noise = max(_NOISE / math.sqrt(last_shots or math.inf), dual.dispatcher.accuracy)
         in_time = (_COLDEST / START) ** (1 / self._cooling_steps)
         self._fastest = min(max(in_time, _FASTEST), _SLOWEST)
 
@@ -60,7 +57,9 @@ class AdaptiveAnnealing(Annealing):
     def last(self, mu: Array) -> float:
         """With steps to take, where ``mu`` is only a guess, it is the coldest that they may be."""
         loss = self._loss_bound if self._steps else lambda T: self._loss(mu, T)
-        temperature = START * self._scale
+        temperature = self._supported(mu, START * self._scale)
+        if temperature > START * self._scale:  # perhaps none will do, and A is too large to look at
+            return temperature
         while (colder := self._colder(temperature, loss(temperature))) < temperature:
             temperature = colder
         return self._supported(mu, temperature)
@@ -77,7 +76,9 @@ class AdaptiveAnnealing(Annealing):
         return math.sqrt(max(np.mean(squares), 0.0))
 
     def _colder(self, temperature: float, loss: float) -> float:
-        negligible = self._negligible * (_WHILE_WARM if temperature > self._usual else 1.0)
+        # The range of a Pauli sum grows with the dimension, and that of its useful values doesn't.
+        negligible = self._noise * min(self._dual.value_range, 2 * self._scale)
+        negligible *= _WHILE_WARM if temperature > self._usual else 1.0
         if loss <= negligible or temperature <= self._coldest * (1 + 1e-9):
             return temperature
         factor = min(max((negligible / loss) ** _LOSS_EXPONENT, self._fastest), _SLOWEST)
