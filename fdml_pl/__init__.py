@@ -34,6 +34,7 @@ if TYPE_CHECKING:
         SignalProcessing,
         Trotter,
     )
+    from fdml_pl.decisions import SequentialTest, Verdict
     from fdml_pl.estimation import Estimate, Estimator, hoeffding_shots
     from fdml_pl.files import load_result, save
     from fdml_pl.files.load import load
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
         Sweep,
         learning_cost,
         paper_settings,
+        sequential_test,
     )
     from fdml_pl.learning.learn import learn
     from fdml_pl.learning.sweeps.sweep import sweep
@@ -118,12 +120,14 @@ __all__ = [
     "Qumode",
     "Register",
     "Run",
+    "SequentialTest",
     "ShallowMeasurement",
     "SignalProcessing",
     "Solution",
     "Sweep",
     "Tradeoff",
     "Trotter",
+    "Verdict",
     "asymmetric_test",
     "bayes_risk",
     "channel_discrimination",
@@ -154,6 +158,7 @@ __all__ = [
     "robust_test",
     "save",
     "sdp",
+    "sequential_test",
     "shallow",
     "smoothness",
     "solve",
@@ -166,7 +171,9 @@ __all__ = [
 ]
 
 # Those that import PennyLane come last.
-_LAYERS = "operators problems thermal solver files circuits estimation bases learning machines"
+_LAYERS = (
+    "operators problems thermal solver files circuits decisions estimation bases learning machines"
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -167,6 +167,10 @@ class Backend:
         """The most that running these would be charged, or 0 without rates."""
         return self._runner.batch(circuits).bill.price
 
+    def jobs(self, circuits: Sequence[Circuit]) -> int:
+        """The jobs that running these would take."""
+        return self._runner.batch(circuits).bill.jobs
+
     def affords(self, circuits: Sequence[Circuit]) -> bool:
         """Whether running these would stay within the budget and the max_price."""
         bill = self._runner.batch(circuits).bill

@@ -142,7 +142,7 @@ class RuleExport(Export):
         return [
             f"shots: {self.shots[index] or 'any'}",
             f"share of the shots: {self.shares[index]!r}",
-            "rule: each outcome's probability, given the bits, with c[0] as the rightmost:",
+            f"rule: {rule.meaning}, given the bits, with c[0] as the rightmost:",
             *(f"  {bits}: {' '.join(map(repr, row.tolist()))}" for bits, row in [*listed, *others]),
         ]
 

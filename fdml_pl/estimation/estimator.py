@@ -13,7 +13,10 @@ from fdml_pl.circuits.deployment import listed_outcomes
 from fdml_pl.circuits.evolutions import Evolution
 from fdml_pl.circuits.protocols import Moments, Protocol, Qubitization, Register, SignalProcessing
 from fdml_pl.circuits.shallow import shallow_of
+from fdml_pl.decisions import SequentialTest, Verdict
+from fdml_pl.decisions.sequential import as_sequential
 from fdml_pl.errors import InputError
+from fdml_pl.estimation.deciding import Decision
 from fdml_pl.estimation.dispatcher import Dispatcher, PlannedMeasurement
 from fdml_pl.estimation.estimate import Estimate
 from fdml_pl.estimation.hessian import hessian_of
@@ -24,6 +27,7 @@ from fdml_pl.estimation.probabilities import (
     plan_either,
     plan_thermal,
 )
+from fdml_pl.estimation.scored import ScoredSettings
 from fdml_pl.estimation.swamping import warn_if_swamped
 from fdml_pl.estimation.tallies import ShallowOutcomes
 from fdml_pl.estimation.traces import Expectations, Rows, Traces
@@ -229,6 +233,39 @@ class Estimator:
         stderr, bias = np.full(2, found.stderr), np.full(2, found.bias)
         return replace(found, value=value, stderr=stderr, bias=bias)
 
+    def decide(
+        self, test: SequentialTest, state: Any, max_copies: int | None = None, *, wires: Any = None
+    ) -> Verdict:
+        """Measure copies of a source until a sequential test accepts it or rejects it.
+
+        The first batch has 1.5 times the test's expected copies, and each later one doubles the
+        total. The estimator's ``shots`` play no part, and nothing is mitigated.
+
+        Args:
+            test: a result of ``sequential_test``. For a noisy device, build it with ``estimator=``.
+            state: the source, in any form.
+            max_copies: where to stop undecided. The default is 50 times the expected copies.
+            wires: the wire of each of the state's qubits, if the labels don't settle that.
+
+        Returns:
+            The verdict, with the copies that it used and those that it paid for. A cap that is
+            reached on the way ends it undecided, with a warning.
+
+        Raises:
+            InputError: if the state doesn't fit the test.
+            BudgetExhausted: if the caps leave no room for one copy.
+
+        >>> import fdml_pl as fd
+        >>> test = fd.sequential_test([[1, 0]], [[0.8, 0.6]], alpha=0.001, beta=0.001)
+        >>> verdict = fd.Estimator(seed=0).decide(test, [1, 0])
+        >>> verdict.accept, verdict.copies <= verdict.paid_copies
+        (True, True)
+        """
+        dispatcher = self._dispatcher
+        decision = Decision(dispatcher, as_sequential(test), state, wires, max_copies)
+        with dispatcher.backend.session():
+            return dispatcher.backend.resumable(decision.run, dispatcher.rng)
+
     def gradient(self, problem: Problem, mu: Any, temperature: float) -> Estimate:
         """Measure the gradient of the dual function f_T, with one batch of circuits.
 
@@ -305,7 +342,7 @@ class Estimator:
         """The circuits of :meth:`probability` or :meth:`outcomes`, as they would be sent.
 
         Args:
-            A: a Hermitian operator, or a measurement as for :meth:`outcomes`.
+            A: a Hermitian operator, a measurement as for :meth:`outcomes`, or a sequential test.
             temperature: T > 0. With a measurement, leave it out or give the state in its place.
             state: ρ, in any form. Without one, the circuits are those of the measurement alone.
             wires: the wire of each of the state's qubits, if the labels don't settle that.
@@ -329,7 +366,7 @@ class Estimator:
         """The same circuits as :meth:`tapes`, in OpenQASM 2.
 
         Args:
-            A: a Hermitian operator, or a measurement as for :meth:`outcomes`.
+            A: a Hermitian operator, a measurement as for :meth:`outcomes`, or a sequential test.
             temperature: T > 0. With a measurement, leave it out or give the state in its place.
             state: ρ, in any form. Without one, the circuits are those of the measurement alone.
             wires: the wire of each of the state's qubits, if the labels don't settle that.
@@ -350,7 +387,7 @@ class Estimator:
         backend, circuits = self._dispatcher.backend, quantity.circuits
         is_alone = temperature is None and state is None
         notes = [_where_the_state_goes(one.readout.inputs[0]) for one in circuits if is_alone]
-        if isinstance(quantity, ShallowOutcomes):
+        if isinstance(quantity, ShallowOutcomes | ScoredSettings):
             return backend.qasm_with_rules(circuits, quantity.rules, notes)
         return backend.qasm(circuits, *quantity.linear_form(), notes)
 
@@ -360,7 +397,7 @@ class Estimator:
         """What the circuits of :meth:`tapes` would take, also if the device couldn't run them.
 
         Args:
-            A: a Hermitian operator, or a measurement as for :meth:`outcomes`.
+            A: a Hermitian operator, a measurement as for :meth:`outcomes`, or a sequential test.
             temperature: T > 0. With a measurement, leave it out or give the state in its place.
             state: ρ, in any form. Without one, the circuits are those of the measurement alone.
             wires: the wire of each of the state's qubits, if the labels don't settle that.
@@ -408,7 +445,7 @@ class Estimator:
 
     def _sendable(
         self, A: Any, temperature: Any, state: Any, wires: Any
-    ) -> Expectations | Outcomes | ShallowOutcomes:
+    ) -> Expectations | Outcomes | ShallowOutcomes | ScoredSettings:
         plan, quantity = plan_either(self._dispatcher, A, temperature, state, wires)
         self._dispatcher.check(plan, quantity.circuits)
         return quantity

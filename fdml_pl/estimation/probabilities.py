@@ -7,10 +7,12 @@ import scipy.sparse
 
 from fdml_pl.circuits.deployment import Learned, known_measurement, listed_outcomes
 from fdml_pl.circuits.protocols.base import SchemeSum
-from fdml_pl.circuits.shallow import ShallowMeasurement, shallow_of
+from fdml_pl.circuits.shallow import shallow_of
+from fdml_pl.decisions import SequentialTest
 from fdml_pl.errors import InputError
 from fdml_pl.estimation.dispatcher import Dispatcher, PlannedMeasurement
 from fdml_pl.estimation.outcomes import Outcomes, plan_known, plan_outcomes
+from fdml_pl.estimation.scored import ScoredSettings
 from fdml_pl.estimation.tallies import ShallowOutcomes
 from fdml_pl.estimation.traces import Expectations, Traces
 from fdml_pl.operators import (
@@ -44,9 +46,10 @@ def plan_deployed(
     dispatcher: Dispatcher, measurement: Any, state: Any, wires: Any
 ) -> PlannedProbabilities:
     """For a solution, a run, a shallow measurement, a POVM or one operator."""
+    if isinstance(measurement, SequentialTest):
+        raise InputError("measurement is a sequential test. Run it by decide, or pass its povm().")
     if shallow := shallow_of(measurement):
-        space, rho = _with_state({"measurement": _space(shallow)}, state, wires, shallow.one_copy)
-        rho = on_wires(labelled(rho, space.wires), shallow.wires)
+        rho = state_for(shallow, state, wires)
         return PlannedMeasurement(shallow.parts[0].basis), ShallowOutcomes(dispatcher, shallow, rho)
     one_copy = getattr(measurement, "one_copy", None)
     if named := listed_outcomes(measurement):
@@ -70,17 +73,27 @@ def plan_deployed(
 
 def plan_either(
     dispatcher: Dispatcher, A: Any, temperature: Any, state: Any, wires: Any
-) -> PlannedProbabilities:
+) -> PlannedProbabilities | tuple[PlannedMeasurement, ScoredSettings]:
     """For the arguments (A, temperature, state), (measurement, state) or (measurement)."""
     if temperature is not None and state is not None:
         return plan_thermal(dispatcher, A, temperature, state, wires)
     state = temperature if state is None else state
     if isinstance(state, numbers.Number):
         raise InputError("state is missing. Pass (A, temperature, state), or (measurement, state).")
+    if isinstance(A, SequentialTest):
+        settings = ScoredSettings(dispatcher, A, state_for(A, state, wires))
+        return PlannedMeasurement(A.readings[0].readout), settings
     return plan_deployed(dispatcher, A, state, wires)
 
 
-def _space(measurement: ShallowMeasurement) -> Operator:
+def state_for(measurement: Any, state: Any, wires: Any) -> Operator:
+    """A checked state on the qubits of whatever has a ``dim``, ``wires`` and ``one_copy``."""
+    named = {"measurement": _space(measurement)}
+    space, rho = _with_state(named, state, wires, measurement.one_copy)
+    return on_wires(labelled(rho, space.wires), measurement.wires)
+
+
+def _space(measurement: Any) -> Operator:
     """An operator that has the measurement's size and wires, and costs nothing to hold."""
     qubits = qubits_for(measurement.dim)
     if measurement.dim < 2**qubits:

@@ -21,12 +21,13 @@ class _Codec(NamedTuple):
 
 
 def save(result: Any, path: storage.PathLike) -> None:
-    """Store what ``solve``, ``tradeoff``, ``shallow``, ``learn`` or ``sweep`` returned, as JSON.
+    """Store a result as JSON.
 
     The file is replaced in one step, so a crash leaves the old one whole.
 
     Args:
-        result: a ``Solution``, a ``Tradeoff``, a ``ShallowMeasurement``, a ``Run`` or a ``Sweep``.
+        result: what ``solve``, ``tradeoff``, ``shallow``, ``sequential_test``, ``learn`` or
+            ``sweep`` returned.
         path: the file to write.
 
     Raises:
@@ -140,6 +141,10 @@ def _shallow() -> Any:
     return importlib.import_module("fdml_pl.circuits.shallow.measurement")
 
 
+def _sequential() -> Any:
+    return importlib.import_module("fdml_pl.decisions.sequential")
+
+
 _CODECS = {
     "Solution": _Codec(_write_solution, _read_solution),
     "Tradeoff": _Codec(vars, lambda fields: Tradeoff(**fields)),
@@ -150,6 +155,10 @@ _CODECS = {
     "ShallowMeasurement": _Codec(
         lambda measurement: _shallow().shallow_content(measurement),
         lambda fields: _shallow().shallow_from_content(fields),
+    ),
+    "SequentialTest": _Codec(
+        lambda test: _sequential().sequential_content(test),
+        lambda fields: _sequential().sequential_from_content(fields),
     ),
     "Sweep": _Codec(
         lambda rows: {"rows": list(rows)},

@@ -11,4 +11,5 @@ from fdml_pl.learning.presets import paper_settings
 from fdml_pl.learning.run import Iterate, Run
 from fdml_pl.learning.schedules.adaptive_shots import AdaptiveShots
 from fdml_pl.learning.schedules.curves import GeometricSchedule, PowerSchedule
+from fdml_pl.learning.sequential.build import sequential_test
 from fdml_pl.learning.sweeps.sweep import Sweep, sweep

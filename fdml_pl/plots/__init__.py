@@ -7,5 +7,6 @@ from fdml_pl.plots.curves import occupations, response, tradeoff
 from fdml_pl.plots.history import convergence
 from fdml_pl.plots.machines import training
 from fdml_pl.plots.sweeps import sweep
+from fdml_pl.plots.verdicts import evidence
 
-__all__ = ["convergence", "occupations", "response", "sweep", "tradeoff", "training"]
+__all__ = ["convergence", "evidence", "occupations", "response", "sweep", "tradeoff", "training"]

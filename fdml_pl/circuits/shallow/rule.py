@@ -38,10 +38,12 @@ class Rule:
         table: a column for each listed string, and then one for each number of ones, which serves
             the other strings.
         listed: those strings as ascending numbers, or None if the table has all and nothing else.
+        meaning: what an export calls the rows.
     """
 
     table: Array
     listed: Array | None = None
+    meaning: str = "each outcome's probability"
 
     @property
     def qubits(self) -> int:
