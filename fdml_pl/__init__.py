@@ -53,7 +53,7 @@ if TYPE_CHECKING:
     )
     from fdml_pl.learning.learn import learn
     from fdml_pl.learning.sweeps.sweep import sweep
-    from fdml_pl.machines import FermiDiracClassifier, FermiDiracMachine
+    from fdml_pl.machines import FermiDiracClassifier, FermiDiracDetector, FermiDiracMachine
     from fdml_pl.operators import CircuitState, Combination, nearest_state
     from fdml_pl.problems import (
         Problem,
@@ -105,6 +105,7 @@ __all__ = [
     "Exact",
     "FermiDirac",
     "FermiDiracClassifier",
+    "FermiDiracDetector",
     "FermiDiracMachine",
     "GeometricSchedule",
     "InputError",

@@ -7,7 +7,7 @@ import pennylane as qp
 import scipy.sparse
 
 from fdml_pl.circuits.synthesis.decomposition import checked_decomposition
-from fdml_pl.errors import warn
+from fdml_pl.errors import InputError, warn
 from fdml_pl.operators import CircuitState, Operator, State, WeightedSum
 from fdml_pl.operators.base import WireLabels
 from fdml_pl.operators.matrices import DenseOperator, SparseOperator
@@ -38,14 +38,33 @@ def problem_content(problem: Problem) -> Content | None:
 
 def problem_from_content(content: Content, wires: WireLabels | None) -> Problem:
     """The problem that :func:`problem_content` was given."""
-    operators: list[Operator] = []
-    for entry in content["operators"]:
-        operators.append(_rebuilt(entry, operators))
+    operators = _operators(content)
     H, *Q = (operators[place] for place in content["places"])
     pairs, split = list(zip(Q, content["q"], strict=True)), np.sum(~content["is_inequality"])
     problem = Problem(H, pairs[:split], pairs[split:], offset=content["offset"], wires=wires)
     problem.rivals = content.get("rivals", 0)
     return problem
+
+
+def operator_content(operator: Operator) -> Content:
+    """One operator, without its wire labels."""
+    table = _Table()
+    table.place(operator)
+    if table.obstacle:
+        raise InputError(f"A file can't hold this operator, since {table.obstacle}.")
+    return {"operators": table.entries}
+
+
+def operator_from_content(content: Content) -> Operator:
+    """The operator that :func:`operator_content` was given."""
+    return _operators(content)[-1]
+
+
+def _operators(content: Content) -> list[Operator]:
+    operators: list[Operator] = []
+    for entry in content["operators"]:
+        operators.append(_rebuilt(entry, operators))
+    return operators
 
 
 class _Table:

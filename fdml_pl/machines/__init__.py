@@ -1,9 +1,10 @@
-"""Measurements that are trained on labelled data. Start at ``machine``, or at ``classifier``."""
+"""Measurements that are trained on data. Start at ``machine``, ``classifier`` or ``detector``."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
 from fdml_pl.errors import require
+from fdml_pl.machines.detector.detector import FermiDiracDetector
 from fdml_pl.machines.machine import FermiDiracMachine
 
 if TYPE_CHECKING:

@@ -1,0 +1,1 @@
+"""Anomaly detection by a soft projector on the normal states. Start at ``detector``."""
