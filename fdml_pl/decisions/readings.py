@@ -16,7 +16,7 @@ from fdml_pl.circuits.shallow.rule import as_text, classes_of, from_text
 from fdml_pl.operators import Array, DenseOperator
 
 
-class Reading(ABC):
+class ShotReading(ABC):
     """One setting."""
 
     #: The number of its columns.
@@ -53,7 +53,7 @@ class Reading(ABC):
         return len(self.readout.outputs)
 
 
-class BasisReading(Reading):
+class BasisReading(ShotReading):
     """A short basis. With ``listed``, the other strings are told apart only by their ones."""
 
     def __init__(self, basis: ShortBasis, listed: Array | None = None) -> None:
@@ -85,7 +85,7 @@ class BasisReading(Reading):
         return {"basis": self.basis.content(), "listed": listed}
 
 
-class PovmReading(Reading):
+class PovmReading(ShotReading):
     """A POVM, by its exact circuit. Its columns are its outcomes."""
 
     def __init__(self, matrices: Array) -> None:
@@ -114,7 +114,7 @@ class PovmReading(Reading):
         return {"matrices": self._matrices}
 
 
-def reading_from_content(content: dict[str, Any]) -> Reading:
+def reading_from_content(content: dict[str, Any]) -> ShotReading:
     """The reading that ``content()`` was of."""
     if "matrices" in content:
         return PovmReading(content["matrices"])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from fdml_pl.decisions.readings import Reading
+from fdml_pl.decisions.readings import ShotReading
 from fdml_pl.errors import InputError, warn
 from fdml_pl.operators import Array
 from fdml_pl.operators.checks import whole_number
@@ -18,7 +18,7 @@ _TOO_ORDERLY = np.log(1e-6)
 class RecordReader:
     """Reads outcomes' numbers, bits, and pairs of a setting and its bits."""
 
-    def __init__(self, readings: Sequence[Reading], numbered: range, bit_order: str) -> None:
+    def __init__(self, readings: Sequence[ShotReading], numbered: range, bit_order: str) -> None:
         if bit_order not in ("pennylane", "qiskit"):
             raise InputError(f"bit_order must be 'pennylane' or 'qiskit', not {bit_order!r}.")
         self._readings, self._numbered = readings, numbered

@@ -9,7 +9,7 @@ import numpy as np
 from fdml_pl.circuits.shallow import Part, ShallowMeasurement
 from fdml_pl.circuits.shallow.measurement import Setting
 from fdml_pl.decisions.duration import fixed_shots
-from fdml_pl.decisions.readings import BasisReading, Reading, reading_from_content
+from fdml_pl.decisions.readings import BasisReading, ShotReading, reading_from_content
 from fdml_pl.decisions.record import RecordReader
 from fdml_pl.decisions.scorecard import Scorecard
 from fdml_pl.decisions.verdict import Verdict, verdict_of
@@ -54,7 +54,7 @@ class SequentialTest:
     wires: WireLabels | None
     one_copy: OneCopy | None
     weights: Array
-    readings: tuple[Reading, ...]
+    readings: tuple[ShotReading, ...]
     card: Scorecard
     table: Array
     rule: Array | None

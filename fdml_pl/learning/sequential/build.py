@@ -11,7 +11,7 @@ from fdml_pl.backends.counts import Tally
 from fdml_pl.decisions import SequentialTest
 from fdml_pl.decisions.duration import drifts, mean_shots
 from fdml_pl.decisions.growth import LEAST_DRIFT
-from fdml_pl.decisions.readings import BasisReading, Reading
+from fdml_pl.decisions.readings import BasisReading, ShotReading
 from fdml_pl.decisions.scorecard import MOST_OF_THRESHOLD
 from fdml_pl.errors import InputError
 from fdml_pl.estimation.dispatcher import Dispatcher
@@ -23,7 +23,7 @@ from fdml_pl.learning.sequential.scoring import Counted, Scoring
 from fdml_pl.learning.sequential.search import (
     WORTHWHILE,
     MixtureSearch,
-    Proposal,
+    SettingMix,
     best_mixture,
     general_povm,
     plain_bases,
@@ -130,7 +130,7 @@ class _Builder:
         candidates = [] if stated.given else self._candidates(pace, backend.is_noisy)
 
         def work() -> SequentialTest:
-            proposal, pilots = stated.given or Proposal(tuple(candidates), np.ones(1)), None
+            proposal, pilots = stated.given or SettingMix(tuple(candidates), np.ones(1)), None
             if len(candidates) > 1:
                 tallies = measured(dispatcher, stated.states, candidates, np.ones(len(candidates)))
                 proposal, pilots = _chosen(pace, candidates, tallies)
@@ -149,13 +149,13 @@ class _Builder:
         thresholds = -np.log(self._limits - reserves)
         return Pace(self._stated.nulls, thresholds, MOST_OF_THRESHOLD * thresholds)
 
-    def _proposals(self, pace: Pace, is_noisy: bool) -> list[Proposal]:
+    def _proposals(self, pace: Pace, is_noisy: bool) -> list[SettingMix]:
         """From the simplest on, those that the simulation finds to be worth their gates."""
         factors = self._stated.factors or []
         search = MixtureSearch(pace, self._stated.leading, factors, _TYPICAL_FLIP * is_noisy)
         found = list(search.deepen(self._max_gates))
         found += general_povm(pace, factors) if self._max_gates is None and not is_noisy else []
-        kept, bar = list[Proposal](), pace.thresholds.max() / LEAST_DRIFT
+        kept, bar = list[SettingMix](), pace.thresholds.max() / LEAST_DRIFT
         for copies, proposal in found:
             if copies < bar:
                 kept, bar = [*kept, proposal], (1 - WORTHWHILE) * copies
@@ -163,7 +163,7 @@ class _Builder:
             raise self._refusal()
         return kept
 
-    def _candidates(self, pace: Pace, is_noisy: bool) -> list[Reading]:
+    def _candidates(self, pace: Pace, is_noisy: bool) -> list[ShotReading]:
         """Settings for the device's counts to choose among."""
         plain = plain_bases(self._stated.leading, self._max_gates)
         if self._stated.factors is None:
@@ -177,7 +177,7 @@ class _Builder:
 
     def _from_counts(
         self,
-        proposal: Proposal,
+        proposal: SettingMix,
         parts: Sequence[tuple[list[Tally], list[Tally]]],
         reserves: Array,
         device: str,
@@ -193,7 +193,7 @@ class _Builder:
 
     def _test(
         self,
-        proposal: Proposal,
+        proposal: SettingMix,
         tables: Sequence[Counted],
         pace: Pace,
         reserves: Array,
@@ -223,12 +223,12 @@ class _Builder:
 
 
 def _chosen(
-    pace: Pace, readings: Sequence[Reading], tallies: Sequence[Sequence[Tally]]
-) -> tuple[Proposal, list[Sequence[Tally]]]:
+    pace: Pace, readings: Sequence[ShotReading], tallies: Sequence[Sequence[Tally]]
+) -> tuple[SettingMix, list[Sequence[Tally]]]:
     """The mixture of settings that these counts favour, and the counts in those."""
     tables = [
         counted(coarsened(r, own), own, own) for r, own in zip(readings, tallies, strict=True)
     ]
     shares = best_mixture(pace, [table.estimate(table.fitting) for table in tables])
-    proposal = Proposal(tuple(readings[at] for at in shares), np.array(list(shares.values())))
+    proposal = SettingMix(tuple(readings[at] for at in shares), np.array(list(shares.values())))
     return proposal, [tallies[at] for at in shares]

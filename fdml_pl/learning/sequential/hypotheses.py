@@ -16,7 +16,7 @@ from fdml_pl.decisions.readings import BasisReading, PovmReading
 from fdml_pl.errors import InputError
 from fdml_pl.estimation.probabilities import state_for
 from fdml_pl.estimation.traces import signed_terms
-from fdml_pl.learning.sequential.search import Proposal
+from fdml_pl.learning.sequential.search import SettingMix
 from fdml_pl.memory import require_dense
 from fdml_pl.operators import (
     Array,
@@ -45,7 +45,7 @@ class Hypotheses:
     dim: int
     wires: WireLabels | None
     one_copy: OneCopy | None = None
-    given: Proposal | None = None
+    given: SettingMix | None = None
     rule: Array | None = None
 
     @cached_property
@@ -96,7 +96,7 @@ def _with_measurement(measurement: Any, nulls: int) -> Hypotheses:
     if shallow := shallow_of(measurement):
         weights, bases, rules = zip(*shallow.parts, strict=True)
         readings = tuple(map(BasisReading, bases, [rule.listed for rule in rules]))
-        given = Proposal(readings, np.array(weights) / sum(weights))
+        given = SettingMix(readings, np.array(weights) / sum(weights))
         rule = np.hstack([rule.table for rule in rules]).clip(0)
         return Hypotheses([], nulls, shallow.dim, shallow.wires, None, given, rule / rule.sum(0))
     named = listed_outcomes(measurement)
@@ -106,7 +106,7 @@ def _with_measurement(measurement: Any, nulls: int) -> Hypotheses:
         effects.append(DenseOperator(np.eye(effects[0].dim) - effects[0].matrix()))
     factors, _ = factorised(checked_outcomes(effects), NEGLIGIBLE)  # as its circuit will have them
     reading = PovmReading(np.array([F.conj().T @ F for F in factors]))
-    return Hypotheses([], nulls, effects[0].dim, wires, None, Proposal((reading,), np.ones(1)))
+    return Hypotheses([], nulls, effects[0].dim, wires, None, SettingMix((reading,), np.ones(1)))
 
 
 def _products(states: list[Operator], copies: int) -> list[Operator]:

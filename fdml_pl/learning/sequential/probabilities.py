@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fdml_pl.backends.counts import Tally
-from fdml_pl.decisions.readings import BasisReading, Reading
+from fdml_pl.decisions.readings import BasisReading, ShotReading
 from fdml_pl.estimation.deciding import raw_tallies, served
 from fdml_pl.estimation.dispatcher import Dispatcher
 from fdml_pl.estimation.scored import raw_circuit
@@ -20,7 +20,10 @@ _MOST_UNLISTED_BITS = 3
 
 
 def measured(
-    dispatcher: Dispatcher, states: Sequence[Operator], readings: Sequence[Reading], weights: Array
+    dispatcher: Dispatcher,
+    states: Sequence[Operator],
+    readings: Sequence[ShotReading],
+    weights: Array,
 ) -> list[list[Tally]]:
     """For each setting, the tally of each state, from one batch.
 
@@ -73,7 +76,7 @@ def parted(tallies: Sequence[Tally], rng: np.random.Generator) -> tuple[list[Tal
     return fitting, checking
 
 
-def coarsened(reading: Reading, fitting: Sequence[Tally]) -> Reading:
+def coarsened(reading: ShotReading, fitting: Sequence[Tally]) -> ShotReading:
     """The reading with its rare strings pooled, since scores would be fitted to their luck."""
     counted = [tally for tally in fitting if tally.shots is not None]
     if not isinstance(reading, BasisReading) or reading.bits <= _MOST_UNLISTED_BITS:
@@ -81,7 +84,7 @@ def coarsened(reading: Reading, fitting: Sequence[Tally]) -> Reading:
     return BasisReading(reading.basis, frequent_strings(counted or fitting))
 
 
-def counted(reading: Reading, fitting: Sequence[Tally], checking: Sequence[Tally]) -> Counted:
+def counted(reading: ShotReading, fitting: Sequence[Tally], checking: Sequence[Tally]) -> Counted:
     """The tallies, in the reading's columns."""
     first, second = (
         np.array([np.bincount(reading.columns(t.codes), t.counts, reading.size) for t in tallies])

@@ -10,7 +10,7 @@ import scipy.optimize
 from fdml_pl.bases.descent import Simulation, misread
 from fdml_pl.bases.starts import HADAMARD, Line, peeling, shaken, undoing
 from fdml_pl.circuits.shallow import ShortBasis
-from fdml_pl.decisions.readings import BasisReading, PovmReading, Reading
+from fdml_pl.decisions.readings import BasisReading, PovmReading, ShotReading
 from fdml_pl.learning.sequential.pace import Pace, PaceLoss
 from fdml_pl.operators import Array, State
 
@@ -23,10 +23,10 @@ _MOST_SPAN, _MOST_POVM_DIM, _POVM_STEPS = 32, 64, 150
 _BLURS = (0.2, 0.03, 3e-3, 1e-4, 0.0)
 
 
-class Proposal(NamedTuple):
+class SettingMix(NamedTuple):
     """Settings and their probabilities."""
 
-    readings: tuple[Reading, ...]
+    readings: tuple[ShotReading, ...]
     weights: Array
 
 
@@ -89,7 +89,7 @@ class MixtureSearch:
         self._line, self._rng = Line(states[0].qubits), np.random.default_rng(0)
         self._flips = np.full(self._line.size, flip) if flip else None
 
-    def deepen(self, max_gates: int | None) -> Iterator[tuple[float, Proposal]]:
+    def deepen(self, max_gates: int | None) -> Iterator[tuple[float, SettingMix]]:
         """The best mixture at each of a few depths, with the estimate of its copies."""
         line, factors = self._line, self._simulation.factors
         layer, pool = len(line.links), list[ShortBasis]()
@@ -107,7 +107,7 @@ class MixtureSearch:
                 shares = self._mixture(self._balanced(shares))
             pool, weights = list(shares), np.array(list(shares.values()))
             copies = self._pace.copies(mixed(weights, list(map(self._table, pool))))
-            yield copies, Proposal(tuple(map(BasisReading, pool)), weights)
+            yield copies, SettingMix(tuple(map(BasisReading, pool)), weights)
 
     def _table(self, basis: ShortBasis) -> Array:
         return misread(self._simulation.table(basis), self._flips)
@@ -158,7 +158,7 @@ def _orthonormal(matrix: Array) -> tuple[Array, Array]:
     return isometry * signs, signs[:, None] * triangle
 
 
-def general_povm(pace: Pace, factors: list[Array]) -> Iterator[tuple[float, Proposal]]:
+def general_povm(pace: Pace, factors: list[Array]) -> Iterator[tuple[float, SettingMix]]:
     """The best POVM that is found on the states' span, if that is small."""
     columns, dim = np.hstack(factors), len(factors[0])
     if dim > _MOST_POVM_DIM:
@@ -194,4 +194,4 @@ def general_povm(pace: Pace, factors: list[Array]) -> Iterator[tuple[float, Prop
         isometry = _orthonormal(found.x.view(complex).reshape(-1, rank))[0]
     effects = [np.outer(row.conj(), row) for row in isometry @ span.conj().T]
     effects += [np.eye(dim) - span @ span.conj().T] * (rank < dim)
-    yield pace.copies(table_of(isometry)), Proposal((PovmReading(np.array(effects)),), np.ones(1))
+    yield pace.copies(table_of(isometry)), SettingMix((PovmReading(np.array(effects)),), np.ones(1))
