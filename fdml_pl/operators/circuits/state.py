@@ -84,6 +84,8 @@ class CircuitState(State):
                 f"given {len(wires)} in all."
             )
         wire_map = dict(enumerate(wires))
+        if all(type(wire) is int and wire == place for place, wire in wire_map.items()):
+            return list(self._unitary)
         with qp.QueuingManager.stop_recording():
             return [gate.map_wires(wire_map) for gate in self._unitary]
 

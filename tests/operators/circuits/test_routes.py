@@ -55,6 +55,7 @@ def prepared():
         lambda: qp.Reflection(qp.RY(0.3, 0)),
         lambda: qp.PrepSelPrep(qp.dot([0.3, -0.7], [qp.X(1), qp.Y(1)]), [0]),
         lambda: qp.pow(qp.PhaseShift(4.0, 0), 0.5),
+        lambda: qp.pow(qp.Rot(1, 2, 3, 0), 10**6),
         lambda: qp.GroverOperator([0, 1, 2], work_wires=[3]),
         lambda: qp.QubitUnitary(scipy.sparse.csr_matrix(qp.matrix(qp.CRX(1, [0, 1]))), [0, 1]),
         lambda: qp.QubitUnitary(qp.matrix(qp.CRot(1, 2, 3, [0, 1])).astype("complex64"), [0, 1]),

@@ -158,8 +158,10 @@ def _by_decomposition_or_matrix(
     is_root = isinstance(gate, qp.ops.Pow) and gate.z % 1
     most_compared = _MOST_DENSE_WIRES if is_root else _MOST_COMPARED_WIRES
     is_compared = gate.has_matrix and size <= most_compared
+    most_parts = 8 * 4**size  # its matrix takes no more
+    is_long = is_compared and isinstance(gate, qp.ops.Pow) and abs(gate.z) > most_parts
     try:
-        parts = _decomposed(gate, lendable, None if is_compared else used)
+        parts = None if is_long else _decomposed(gate, lendable, None if is_compared else used)
     except ArithmeticError:  # the factors of a unitary need not be unitary
         if not has_matrix or size > _MOST_DENSE_WIRES:
             raise
@@ -174,7 +176,7 @@ def _by_decomposition_or_matrix(
     if is_sparse and size > _MOST_DENSE_WIRES:
         return [qp.QubitUnitary(unitary_matrix(gate.data[0]), gate.wires)]
     matrix = unitary_matrix(gate_matrix(gate))
-    if parts is not None and len(parts) <= 8 * 4**size and _have_product(parts, matrix, gate.wires):
+    if parts is not None and len(parts) <= most_parts and _have_product(parts, matrix, gate.wires):
         return parts
     return [qp.QubitUnitary(matrix, gate.wires)]
 
