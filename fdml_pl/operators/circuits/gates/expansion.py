@@ -190,7 +190,7 @@ def _decomposed(gate: Any, lendable: Set[Hashable], used: set[Hashable] | None) 
     if isinstance(gate, qp.ops.Pow) and not gate.z % 1:
         try:
             pieces = gate.base.pow(gate.z)
-        except qp.exceptions.PowUndefinedError:
+        except (qp.exceptions.PowUndefinedError, TypeError):  # the latter for a controlled Exp
             once = expanded(gate.base, lendable)
             return (once if gate.z > 0 else _inverse(once)) * abs(int(gate.z))
     elif gate.has_decomposition:
