@@ -59,6 +59,7 @@ def prepared():
         lambda: qp.ctrl(qp.Rot(-1.4944739937483273, 1e-3, -6.930475804533417, 1), [0, 2], [1, 0]),
         lambda: qp.ctrl(qp.RY(2 * np.pi - 5e-3, 1), [0, 2], [1, 0]),
         lambda: qp.pow(qp.ctrl(qp.evolve(qp.X(1) + qp.Z(1), 0.3), 0), 2),
+        lambda: qp.pow(qp.ctrl(qp.evolve(qp.X(1) + qp.Z(1), 0.3), 0), 0.5),
         lambda: qp.GroverOperator([0, 1, 2], work_wires=[3]),
         lambda: qp.QubitUnitary(scipy.sparse.csr_matrix(qp.matrix(qp.CRX(1, [0, 1]))), [0, 1]),
         lambda: qp.QubitUnitary(qp.matrix(qp.CRot(1, 2, 3, [0, 1])).astype("complex64"), [0, 1]),

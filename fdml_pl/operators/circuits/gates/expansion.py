@@ -187,10 +187,12 @@ def _decomposed(gate: Any, lendable: Set[Hashable], used: set[Hashable] | None) 
 
     if isinstance(gate, qp.QubitUnitary):
         return None
-    if isinstance(gate, qp.ops.Pow) and not gate.z % 1:
+    if isinstance(gate, qp.ops.Pow):
         try:
             pieces = gate.base.pow(gate.z)
         except (qp.exceptions.PowUndefinedError, TypeError):  # the latter for a controlled Exp
+            if gate.z % 1:
+                return None
             once = expanded(gate.base, lendable)
             return (once if gate.z > 0 else _inverse(once)) * abs(int(gate.z))
     elif gate.has_decomposition:

@@ -20,7 +20,7 @@ def identity_of(whole: Any, parts: list[Any]) -> list[Any]:
     """What names an operation as it was written, or failing that, the gates that it expands to."""
     try:
         return list(_identity(whole))
-    except (TypeError, ValueError, AttributeError):  # PennyLane can't decompose all that it runs
+    except Exception:  # PennyLane can't decompose all that it runs, and fails in many ways
         return [part for gate in parts for part in _identity(gate)]
 
 
