@@ -16,9 +16,9 @@ from fdml_pl.operators import Array
 # In units of ‖H‖:
 _COLDEST = 5e-4
 _LARGE_NORM = 10.0  # of A, past which the usual temperature rises with it
-_NOISE = 0.5  # over √shots, it bounds the last estimate's standard error
-_WHILE_WARM = 0.2  # of that, above the usual temperature, where cooling does the steps no harm
-_FASTEST, _SLOWEST = 0.25, 0.95  # the factor of one step's cooling
+_NOISE = 0.6  # over √shots, it is a little above the last estimate's standard error
+_WHILE_WARM = 0.2  # of that, above the usual temperature, where cooling seldom does harm
+_FASTEST, _SLOWEST = 0.55, 0.95  # the factor of one step's cooling
 _LOSS_EXPONENT = 0.7  # the loss falls as a power of T between the first and the second
 _WINDOWS = 25  # misses are judged over this part of the run
 #: What cooling past the usual temperature may bring a step to, as ``effort`` counts it.
@@ -50,7 +50,8 @@ class AdaptiveAnnealing(Annealing):
         wanted = previous = history[-1].temperature
         if len(history) <= self._cooling_steps:
             loss = self._loss(history[-1].mu, previous)
-            if previous > self._usual or loss > self._worth_of_misses(history):
+            is_plainly_warm = previous > self._usual and loss > self._negligible()
+            if is_plainly_warm or loss > self._worth_of_misses(history):
                 wanted = self._colder(previous, loss)
         return self._towards(wanted, previous, mu)
 
@@ -75,10 +76,12 @@ class AdaptiveAnnealing(Annealing):
         squares = [one.mu**2 @ (one.gradient**2 - 2 * one.stderr**2) for one in recent]
         return math.sqrt(max(np.mean(squares), 0.0))
 
-    def _colder(self, temperature: float, loss: float) -> float:
+    def _negligible(self) -> float:
         # The range of a Pauli sum grows with the dimension, and that of its useful values doesn't.
-        negligible = self._noise * min(self._dual.value_range, 2 * self._scale)
-        negligible *= _WHILE_WARM if temperature > self._usual else 1.0
+        return self._noise * min(self._dual.value_range, 2 * self._scale)
+
+    def _colder(self, temperature: float, loss: float) -> float:
+        negligible = self._negligible() * (_WHILE_WARM if temperature > self._usual else 1.0)
         if loss <= negligible or temperature <= self._coldest * (1 + 1e-9):
             return temperature
         factor = min(max((negligible / loss) ** _LOSS_EXPONENT, self._fastest), _SLOWEST)
