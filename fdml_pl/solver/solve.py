@@ -37,8 +37,9 @@ from fdml_pl.solver.presolve.worst_case import with_excess, without_excess
 from fdml_pl.solver.solution import Solution
 from fdml_pl.solver.strategy import Engine, Form, Strategy
 from fdml_pl.solver.structure.diagonal import diagonal_blocks
-from fdml_pl.solver.structure.layouts import all_to_the_largest, numbered
+from fdml_pl.solver.structure.layouts import numbered
 from fdml_pl.solver.structure.reduce import may_be_tight, reduce_problem
+from fdml_pl.solver.structure.rest import decided
 from fdml_pl.solver.structure.sectors import Sector, choi_sector, sectors_of
 
 _PROGRAMS = Form.MEASUREMENT | Form.SDP | Form.POVM
@@ -147,8 +148,8 @@ def _measurement(problem: Problem, strategy: Strategy, temperature: float | None
         result = checked_digits(problem, result, strategy.tol_rel)
     result = replace(result, mu=scales * result.mu, proof=scales * result.proof)
     if not temperature and "basis" in layout and result.blocks:
-        ((M,),) = result.blocks
-        layout["rest"] = all_to_the_largest(np.array([M.trace(), len(M) - M.trace()]).real)
+        M, layout["rest"] = decided(result.blocks[0][0], program, problem)
+        result = replace(result, blocks=[M[None]])
     return _with_arrays(result, problem, program, layout)
 
 

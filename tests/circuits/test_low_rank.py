@@ -124,6 +124,15 @@ def test_a_povm_within_a_small_span(dim, inner, shares):
     np.testing.assert_allclose(closed_form()[: len(povm)], expected, atol=1e-10)
 
 
+def test_states_that_the_optimum_does_not_feel_add_no_rank():
+    basis = frame(16, 3).T
+    good, near, far = basis[0], [0.8, 0.6, 0] @ basis, [0.1, 0, 0.99**0.5] @ basis
+    M = fd.solve(fd.Problem(near, at_least=[(good, 0.9)], at_most=[(far, 0.7)])).matrix()
+    assert np.linalg.matrix_rank(M, 1e-6) == 1
+    M = fd.solve(fd.Problem(near, at_least=[(good, 0.9), (far, 0.2)])).matrix()
+    assert np.vdot(far, M @ far).real >= 0.2
+
+
 def test_a_solution_for_four_coherent_states_takes_few_gates():
     kets = (1j ** np.arange(4)[:, None]) ** np.arange(8) / np.cumprod([1, *range(1, 8)]) ** 0.5
     kets /= np.linalg.norm(kets[0])
