@@ -28,10 +28,11 @@ def learning():
     problem = fd.composite_test([random_ket(rng, 16) for _ in range(4)], random_ket(rng, 16), 0.1)
 
     def on(device):
-        return lambda: fd.learn(problem, fd.Estimator(device, fd.Register(6), seed=0), 0.05)
+        estimator = partial(fd.Estimator, device, fd.Register(6), seed=0)
+        return lambda: fd.learn(problem, estimator(), 0.05, qp.AdamOptimizer(0.05))
 
     spectral, lightning = median_seconds([on("fdml.spectral"), on("lightning.qubit")], 9)
-    print("200 steps of learn: 4 data qubits, 4 pure nulls, Register(6), 1,000 shots.\n")
+    print("200 steps of Adam: 4 data qubits, 4 pure nulls, Register(6), 1,000 shots.\n")
     print("| fdml.spectral | lightning.qubit | Ratio |\n|---|---|---|")
     print(f"| {spectral:.3f} s | {lightning:.2f} s | {lightning / spectral:.0f}× |\n")
 
