@@ -12,7 +12,7 @@ from fdml_pl.cli.report import Report, reporting, vector
 from fdml_pl.errors import InputError, NotConverged
 from fdml_pl.memory import readable
 
-_SCALARS = ("status", "value", "lower", "upper", "residual", "mu", "temperature")
+_SCALARS = ("status", "value", "lower", "upper", "residual", "mu", "temperature", "engine")
 _MOST_PRINTED_LEVELS = 256
 _MEANINGS = {
     "infeasible": "infeasible: the constraints can't all hold",

@@ -39,9 +39,9 @@ class Solution:
         upper: a bound on the optimum from above.
         residual: the worst violation of a constraint by :meth:`matrix`.
         mu: the multipliers, ordered ``equal``, ``at_least``, ``at_most``.
-        temperature: the last temperature. M is the Fermi–Dirac operator of H − μ·Q there, but
-            for states of low rank it may be 0 or 1 on that operator's kernel. A POVM of more
-            outcomes is not thermal, and has 0 if it was found without cooling.
+        temperature: the last temperature, or 0 if the engine did not cool. M is the Fermi–Dirac
+            operator of H − μ·Q there, but for states of low rank it may be 0 or 1 on that
+            operator's kernel. A POVM of more outcomes is not thermal.
         history: every iterate.
         kind: ``"measurement"``, ``"sdp"``, or ``"discrimination"`` for a POVM of any question.
         dim: the dimension of :meth:`matrix`.

@@ -20,7 +20,7 @@ from fdml_pl.solver.certify import certify
 from fdml_pl.solver.digits import DigitsBracket, checked_digits, has_positive_error
 from fdml_pl.solver.engines.bracket import ThermalBracket
 from fdml_pl.solver.engines.conjugate_gradients import hessian_fits
-from fdml_pl.solver.engines.cooling import BARRIER, BOLD, CAUTIOUS, PATIENT, warm_start
+from fdml_pl.solver.engines.cooling import FAST, HOT, SLOW, warm_start
 from fdml_pl.solver.engines.fermi_level import fermi_level, is_one_dense_block
 from fdml_pl.solver.engines.fixed_point import fixed_point
 from fdml_pl.solver.engines.gradient import gradient_ascent
@@ -28,9 +28,8 @@ from fdml_pl.solver.engines.interior_point import interior_point
 from fdml_pl.solver.engines.povm_interior_point import povm_interior_point, schur_complement_fits
 from fdml_pl.solver.engines.result import Result
 from fdml_pl.solver.povm.by_sector import sector_by_sector
-from fdml_pl.solver.povm.probe import probed
 from fdml_pl.solver.povm.program import PovmProgram
-from fdml_pl.solver.povm.repair import judged, laid_out, repaired
+from fdml_pl.solver.povm.repair import judged, laid_out, probed, repaired
 from fdml_pl.solver.presolve.cone import with_growing_bound
 from fdml_pl.solver.presolve.facial_reduction import on_smallest_face
 from fdml_pl.solver.presolve.worst_case import with_excess, without_excess
@@ -57,10 +56,11 @@ ENGINES = {
                "there is one dense block with few constraints", is_one_dense_block),
         Engine("warm start", warm_start, Form.MEASUREMENT | Form.SDP, "a start was given",
                lambda bracket: bracket.start is not None),
-        Engine("fast cooling", BOLD.run, Form.MEASUREMENT | Form.POVM, "it serves most problems"),
-        Engine("slow cooling", CAUTIOUS.run, _PROGRAMS, "it stays close to the thermal path"),
-        Engine("barrier", BARRIER.run, Form.SDP, "it sees the modes that cooling freezes"),
-        Engine("hot restart", PATIENT.run, _PROGRAMS, "nothing else has closed the bounds"),
+        Engine("fast cooling", FAST.run, Form.MEASUREMENT | Form.POVM, "it serves most problems"),
+        Engine("slow cooling", SLOW.run, _PROGRAMS, "it stays close to the thermal path"),
+        Engine("interior point", interior_point, Form.SDP, "it sees the modes that cooling freezes",
+               lambda bracket: hessian_fits(bracket.program)),
+        Engine("hot restart", HOT.run, _PROGRAMS, "nothing else has closed the bounds"),
     ),
     "gradient": (Engine("gradient ascent", gradient_ascent, _PROGRAMS, "it was asked for"),),
 }  # fmt: skip

@@ -6,8 +6,8 @@ import numpy as np
 
 from fdml_pl.operators import Array
 from fdml_pl.solver.blocks.program import BlockProgram
-from fdml_pl.solver.blocks.smoothing import Smoothing
-from fdml_pl.solver.blocks.stacks import EPS, Stack, adjoint, diagonal, diagonalise
+from fdml_pl.solver.blocks.stacks import EPS, Stack, adjoint, diagonal, diagonalise, window
+from fdml_pl.thermal.occupation import divided_differences, occupation
 
 
 class BlockSpectrum:
@@ -79,8 +79,8 @@ class Point:
         heat: Tr[A M] + Tr[A₋], which is the duality gap wherever the gradient vanishes.
     """
 
-    def __init__(self, spectrum: BlockSpectrum, smoothing: Smoothing) -> None:
-        self.spectrum, self.smoothing, self.temperature = spectrum, smoothing, smoothing.temperature
+    def __init__(self, spectrum: BlockSpectrum, temperature: float) -> None:
+        self.spectrum, self.temperature = spectrum, temperature
         self.program, self.mu = spectrum.program, spectrum.mu
         occupations = []
         free_energy = self.heat = self.round_off = 0.0
@@ -88,13 +88,12 @@ class Point:
             self.program.stacks, spectrum.energies, spectrum.blur, strict=True
         ):
             sizes = np.abs(energies)
-            excited = smoothing.excitation(sizes)
+            excited = occupation(sizes, temperature)
             is_filled = energies < 0
             occupations.append(np.abs(is_filled - excited))
-            heat = float(np.vdot(sizes, excited))
             ground = float(np.vdot(energies, is_filled))
-            free_energy += stack.weight * (ground + smoothing.free_energy(heat, excited))
-            self.heat += stack.weight * heat
+            free_energy += stack.weight * (ground + temperature * float(np.log1p(-excited).sum()))
+            self.heat += stack.weight * float(np.vdot(sizes, excited))
             self.round_off += stack.weight * float((blur * occupations[-1]).sum())
         self.free_energy = spectrum.constant + free_energy
         self.round_off += spectrum.round_off + 4 * EPS * abs(free_energy)
@@ -103,10 +102,10 @@ class Point:
 
     def moved(self, step: Array, temperature: float | None = None) -> "Point":
         """The point at μ + step, at this temperature or another."""
-        spectrum, smoothing = self.spectrum, self.smoothing
+        spectrum = self.spectrum
         if step.any():
             spectrum = BlockSpectrum(self.program, self.program.project(self.mu + step))
-        return Point(spectrum, smoothing if temperature is None else type(smoothing)(temperature))
+        return Point(spectrum, temperature or self.temperature)
 
     def drift(self, step: Array) -> Array:
         """−T ∂/∂T of the gradient, at μ + step to first order.
@@ -115,11 +114,12 @@ class Point:
         """
         changes = []
         for stack, energies, modes in self.eigensystems():
-            thermal = slice(*self.smoothing.window(energies))
+            thermal = slice(*window(energies, self.temperature))
             energies, modes = energies[:, thermal], modes[..., thermal]
             A = adjoint(modes) @ stack.combine(-step) @ modes
             diagonal(A)[...] += energies
-            modes = modes * np.sqrt(self.smoothing.steepness(energies))[:, None, :]
+            excited = occupation(np.abs(energies), self.temperature)
+            modes = modes * np.sqrt(excited * (1 - excited) / self.temperature)[:, None, :]
             changes.append(modes @ A @ adjoint(modes))
         return self.program.traces(changes)
 
@@ -132,8 +132,8 @@ class Point:
         new_modes, occupations = [], []
         for stack, energies, modes in self.eigensystems():
             M = adjoint(modes) @ stack.combine(step) @ modes
-            M *= self.smoothing.susceptibility(energies, energies)
-            diagonal(M)[...] += self.smoothing.occupation(energies)
+            M *= -divided_differences(energies, self.temperature)
+            diagonal(M)[...] += occupation(energies, self.temperature)
             values, rotation = diagonalise(M)
             new_modes.append(modes @ rotation)
             occupations.append(np.clip(values, 0.0, 1.0))

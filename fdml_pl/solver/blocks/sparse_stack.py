@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse
 
 from fdml_pl.operators import Array
-from fdml_pl.solver.blocks.smoothing import Smoothing
 from fdml_pl.solver.blocks.stacks import Stack, adjoint, curvature
+from fdml_pl.thermal.occupation import divided_differences
 
 LARGEST_STACKED = 4  # a larger block gets a stack of its own
 
@@ -42,17 +42,17 @@ class SparseStack(Stack):
         return self._charges[:, (starts + np.arange(self.size) * (self.size + 1)).ravel()].real
 
     def add_curvature(
-        self, total: Array, energies: Array, modes: Array, smoothing: Smoothing, rough: bool
+        self, total: Array, energies: Array, modes: Array, temperature: float, rough: bool
     ) -> None:
         if self.size <= LARGEST_STACKED:
-            total += self.weight * self._small_curvature(energies, modes, smoothing)
+            total += self.weight * self._small_curvature(energies, modes, temperature)
         elif self._charges.nnz:
             used = np.concatenate([members for members, _, _ in self._by_height])
-            share = curvature(partial(self._rotated, modes[0]), len(used), energies, smoothing)
+            share = curvature(partial(self._rotated, modes[0]), len(used), energies, temperature)
             total[np.ix_(used, used)] += self.weight * share
 
     def add_sandwich(self, total: Array, frames: Array) -> None:
-        if self.blocks > 1:
+        if self.blocks > 1 or self.size**2 > 3 * len(total):
             super().add_sandwich(total, frames)
             return
         # Q → W Q W is a Kronecker product, which sparse rows meet in size⁴ steps and not size⁶.
@@ -61,9 +61,9 @@ class SparseStack(Stack):
         share = self.weight * (charges.conj() @ (charges @ np.kron(W.T, W)).T).real
         total[np.ix_(used, used) if len(used) < len(total) else ...] += share
 
-    def _small_curvature(self, energies: Array, modes: Array, smoothing: Smoothing) -> Array:
+    def _small_curvature(self, energies: Array, modes: Array, temperature: float) -> Array:
         """The map Q → √W∘(V†QV) is a small matrix for each block, and acts on every Q at once."""
-        roots = np.sqrt(smoothing.susceptibility(energies, energies))
+        roots = np.sqrt(-divided_differences(energies, temperature))
         maps = np.einsum("nka,nlb,nab->nklab", modes.conj(), modes, roots)
         maps = maps.reshape(self.blocks, self.size**2, self.size**2)
         order = np.arange(self.blocks + 1)

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from fdml_pl.operators import Array
-from fdml_pl.solver.blocks.smoothing import Barrier, Smoothing
+from fdml_pl.thermal.occupation import divided_differences
 
 EPS = float(np.finfo(float).eps)
+_FROZEN = 45.0  # T from the Fermi level, where a mode is full or empty to round-off
 _CHUNK = 2**18  # entries of the work arrays
 _LARGE = 64  # the block size from which saving arithmetic repays the calls that it takes
 
@@ -39,6 +40,12 @@ def diagonalise(blocks: Array) -> tuple[Array, Array]:
         return blocks[..., 0].real, np.ones_like(blocks)
     energies, modes = np.linalg.eigh(blocks)
     return energies, modes
+
+
+def negative_part(blocks: Array) -> Array:
+    """The least matrices that make the blocks positive semidefinite when added."""
+    levels, modes = np.linalg.eigh(blocks)
+    return assemble(modes, np.maximum(-levels, 0.0))
 
 
 def diagonal(blocks: Array) -> Array:
@@ -115,14 +122,14 @@ class Stack(ABC):
 
     @abstractmethod
     def add_curvature(
-        self, total: Array, energies: Array, modes: Array, smoothing: Smoothing, rough: bool
+        self, total: Array, energies: Array, modes: Array, temperature: float, rough: bool
     ) -> None:
         """Add this stack's share of −Hessian. ``rough`` allows single precision."""
 
     def add_sandwich(self, total: Array, frames: Array) -> None:
         """Add weight·Tr[Q_i W Q_j W], where W = G G† for each block's frame G."""
-        # At zero energy, this smoothing gives every pair of modes the susceptibility 1.
-        self.add_curvature(total, np.zeros(frames.shape[:2]), frames, Barrier(1 / 8), False)
+        # At zero energy, this temperature gives every pair of modes the susceptibility 1.
+        self.add_curvature(total, np.zeros(frames.shape[:2]), frames, 1 / 4, False)
 
 
 class DenseStack(Stack):
@@ -185,7 +192,7 @@ class DenseStack(Stack):
         return np.concatenate(parts).reshape(-1, self.blocks * self.size)
 
     def add_curvature(
-        self, total: Array, energies: Array, modes: Array, smoothing: Smoothing, rough: bool
+        self, total: Array, energies: Array, modes: Array, temperature: float, rough: bool
     ) -> None:
         groups, count = self._groups, len(total)
         if rough and self.size >= _LARGE and np.all((self.norms > 1e-20) & (self.norms < 1e20)):
@@ -196,18 +203,28 @@ class DenseStack(Stack):
             parts = [left @ group.astype(modes.dtype, copy=False) @ right for group in groups]
             return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
-        total += self.weight * curvature(rotated, count, energies, smoothing)
+        total += self.weight * curvature(rotated, count, energies, temperature)
+
+
+def window(energies: Array, temperature: float) -> tuple[int, int]:
+    """Where the ascending modes of some block stop being full, and where all are empty."""
+    margin = _FROZEN * temperature
+    highest = lowest = energies[0]
+    if len(energies) > 1:
+        highest, lowest = energies.max(axis=0), energies.min(axis=0)
+    full = highest.searchsorted(min(highest[-1], 0.0) - margin)
+    return int(full), int(lowest.searchsorted(max(lowest[0], 0.0) + margin, side="right"))
 
 
 def curvature(
-    rotated: Callable[[slice, slice], Array], count: int, energies: Array, smoothing: Smoothing
+    rotated: Callable[[slice, slice], Array], count: int, energies: Array, temperature: float
 ) -> Array:
     """−Σ_ab W_ab (R_i)_ab conj(R_j)_ab, where ``rotated`` gives a part of every R_i = V†Q_iV.
 
     W vanishes where both modes are full or both are empty, so only a corner of R_i is formed.
     """
     blocks, size = energies.shape
-    full, occupied = smoothing.window(energies)
+    full, occupied = window(energies, temperature)
     rows, columns = range(occupied), range(full, size)
     if len(rows) > len(columns):
         rows, columns = columns, rows
@@ -219,8 +236,8 @@ def curvature(
     total = np.zeros((count, count))
     for start in rows[::height]:
         left = slice(start, min(start + height, rows.stop))
-        weights = smoothing.susceptibility(energies[:, left], energies[:, right])
-        weights *= 2 - thermal[left, None] * thermal[right]
+        weights = divided_differences(energies[:, left], temperature, energies[:, right])
+        weights *= thermal[left, None] * thermal[right] - 2
         scaled = as_real(rotated(left, right) * np.sqrt(weights))
         total += scaled @ scaled.T
     return total

@@ -91,14 +91,13 @@ class Bracket:
     def excess(self, violations: Array, measurement: Candidate) -> float:
         """The worst violation, as a multiple of tol_feas of its constraint's size, or round-off."""
         tol_feas = self.tol_rel / 100
-        allowed = self._sizes(measurement) * tol_feas + 8 * measurement.gradient_round_off
+        allowed = tol_feas * self._sizes(measurement) + 8 * measurement.gradient_round_off
         return float((violations / np.maximum(allowed, 1e-300)).max(initial=0))
 
     def is_within(self, point: Point, share: float) -> bool:
         """Whether no constraint is violated by more than this share of its size."""
-        if share == math.inf:
-            return True
-        return bool((point.measurement.violations <= share * self._sizes(point.measurement)).all())
+        M = point.measurement
+        return share == math.inf or bool((M.violations <= share * self._sizes(M)).all())
 
     def _sizes(self, measurement: Candidate) -> Array:
         """How large the two sides of each constraint can be."""

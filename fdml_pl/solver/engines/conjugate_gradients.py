@@ -4,8 +4,9 @@ from fdml_pl.memory import memory_limit
 from fdml_pl.operators import Array
 from fdml_pl.solver.blocks.point import Point
 from fdml_pl.solver.blocks.program import BlockProgram
-from fdml_pl.solver.blocks.stacks import adjoint
+from fdml_pl.solver.blocks.stacks import adjoint, window
 from fdml_pl.solver.engines.newton import Model
+from fdml_pl.thermal.occupation import divided_differences
 
 _FEWEST_CONSTRAINTS = 100
 _WORTHWHILE = 50  # products, for the price of one Hessian
@@ -39,8 +40,8 @@ class IterativeModel(Model):
         self._budget = budget
         self._weights = []
         for energies in point.spectrum.energies:
-            occupied = point.smoothing.window(energies)[1]
-            weights = point.smoothing.susceptibility(energies[:, :occupied], energies)
+            occupied = window(energies, point.temperature)[1]
+            weights = -divided_differences(energies[:, :occupied], point.temperature, energies)
             weights[..., :occupied] /= 2  # the adjoint is added later
             self._weights.append(weights)
 

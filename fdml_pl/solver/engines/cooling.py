@@ -9,7 +9,6 @@ from fdml_pl.operators import Array
 from fdml_pl.progress import progress
 from fdml_pl.solver.blocks.point import BlockSpectrum, Point
 from fdml_pl.solver.blocks.program import BlockProgram
-from fdml_pl.solver.blocks.smoothing import Barrier, Fermions, Smoothing
 from fdml_pl.solver.blocks.stacks import EPS
 from fdml_pl.solver.engines.bracket import Bracket
 from fdml_pl.solver.engines.conjugate_gradients import IterativeModel, hessian_fits, product_budget
@@ -30,19 +29,17 @@ class Cooling:
     Attributes:
         start: the first temperature, in units of a typical energy of H.
         centring: the Newton decrement, as a share of the gap, below which it may cool.
-        feasibility: the relative violation below which it may cool.
+        tol_feas: the relative violation below which it may cool.
         fastest: the least ratio of a temperature to the one before.
-        patience: the steps at one temperature after which it goes back and cools less. After four
-            times as many it gives up.
+        max_corrections: the most steps at one temperature.
     """
 
     start: float
     centring: float
-    feasibility: float
     fastest: float
-    patience: int
+    max_corrections: int
     max_iterations: int
-    smoothing: type[Smoothing] = Fermions
+    tol_feas: float = math.inf
 
     def run(self, bracket: Bracket, start: Point | None = None) -> Result:
         """Cool until the bracket gives a reason to stop, or the steps or the digits run out."""
@@ -50,27 +47,14 @@ class Cooling:
         return bracket.result()
 
 
-BOLD = Cooling(0.3, 0.5, feasibility=math.inf, fastest=1e-4, patience=8, max_iterations=80)
-CAUTIOUS = Cooling(10.0, 0.01, feasibility=1e-3, fastest=0.1, patience=15, max_iterations=150)
-PATIENT = Cooling(1e3, 0.01, feasibility=1e-3, fastest=0.15, patience=25, max_iterations=500)
-BARRIER = Cooling(10.0, 0.003, math.inf, 0.15, patience=400, max_iterations=400, smoothing=Barrier)
+FAST = Cooling(0.3, centring=0.5, fastest=1e-4, max_corrections=32, max_iterations=80)
+SLOW = Cooling(10.0, 0.01, fastest=0.1, max_corrections=60, max_iterations=150, tol_feas=1e-3)
+HOT = Cooling(1e3, 0.01, fastest=0.15, max_corrections=100, max_iterations=500, tol_feas=1e-3)
 
 
-@dataclass(frozen=True)
-class _Centre:
-    """A point close to the optimum of its temperature, from which colder ones are predicted."""
-
-    model: Model
-    drift: Array
-
-    def step(self, ratio: float) -> Array:
-        """The step along the tangent of the path, to ``ratio`` times this temperature."""
-        return self.model.step(self.model.point.gradient + (1 - ratio) * self.drift)
-
-    def cooled(self, temperature: float) -> Point:
-        """The point at the end of that step."""
-        point = self.model.point
-        return point.moved(self.step(temperature / point.temperature), temperature)
+def _tangent_step(model: Model, step: Array, ratio: float) -> Array:
+    """The step along the path of maxima, to ``ratio`` times the model's temperature."""
+    return model.step(model.point.gradient + (1 - ratio) * model.point.drift(step))
 
 
 class _Newton:
@@ -102,39 +86,35 @@ class _Newton:
 def _follow_path(bracket: Bracket, schedule: Cooling, start: Point | None) -> None:
     program = bracket.program
     hottest = max(schedule.start * program.energy, bracket.coldest)
-    point = start or Point(BlockSpectrum(program, 0 * program.q), schedule.smoothing(hottest))
+    point = start or Point(BlockSpectrum(program, 0 * program.q), hottest)
     newton = _Newton(program)
     extent = program.scale + bracket.coldest * program.modes + 2 * EPS * abs(program.offset)
-    centre: _Centre | None = None
+    first = point.temperature
     ratio, corrections, stalls = _FIRST_RATIO, 0, 0
     with progress("Solving") as advance:
         for count in range(schedule.max_iterations):
             bracket.visit(point)
             is_lost = point.spectrum.round_off > extent or stalls == _MAX_STALLS
-            if bracket.reason_to_stop or is_lost or corrections > 4 * schedule.patience:
+            if bracket.reason_to_stop or is_lost or corrections > schedule.max_corrections:
                 return
             T, target = point.temperature, bracket.target(point.measurement.value)
             advance(f"T = {T:.1e}")
             is_delicate = count >= _QUICK_STEPS or program.energy > 1e9 * T
             model, step = newton.model(point, rough=not is_delicate)
             distance = max(float(point.gradient @ step), 0.0) / _gap(point, target)
-            is_centred = stalls > 0 or (
-                distance <= schedule.centring and bracket.is_within(point, schedule.feasibility)
-            )
+            is_feasible = bracket.is_within(point, schedule.tol_feas)
+            is_centred = stalls > 0 or (distance <= schedule.centring and is_feasible)
             if is_centred and is_delicate:
                 _look_ahead(bracket, model, step)
                 if bracket.reason_to_stop:
                     return
 
             if is_centred and point.heat > target / 2 and bracket.coldest < T:
-                ratio **= _EAGERNESS[min(corrections, 4)] if centre else 1.0
+                ratio **= _EAGERNESS[min(corrections, 4)] if first > T else 1.0
                 ratio = max(ratio, schedule.fastest, min(0.3 * math.sqrt(distance), 0.5))
                 enough = 0.05 * max(target, 0.0) / max(point.heat, 1e-300)
-                centre, corrections, stalls = _Centre(model, point.drift(step)), 0, 0
-                point = centre.cooled(max(T * ratio, T * enough, bracket.coldest))
-            elif centre and not is_centred and corrections >= schedule.patience and ratio < 0.5:
-                ratio, corrections = math.sqrt(ratio), 0  # that was too fast
-                point = centre.cooled(math.sqrt(T * centre.model.point.temperature))
+                colder, corrections, stalls = max(T * ratio, T * enough, bracket.coldest), 0, 0
+                point = point.moved(_tangent_step(model, step, colder / T), colder)
             else:
                 mu, point = point.mu, newton.correct(point, step)
                 corrections += 1
@@ -142,21 +122,11 @@ def _follow_path(bracket: Bracket, schedule: Cooling, start: Point | None) -> No
 
 
 def warm_start(bracket: Bracket) -> Result:
-    """Cool briefly from a neighbour's multipliers, at the temperature that they fit best."""
-    program, mu = bracket.program, np.asarray(bracket.start)
-    newton = _Newton(program)
-    hottest = max(BOLD.start * program.energy, bracket.coldest)
-    best = point = Point(BlockSpectrum(program, program.project(mu)), Fermions(hottest))
-    least = math.inf
-    while True:
-        decrement = float(point.gradient @ newton.model(point, rough=True)[1])
-        if not decrement < least / 2:
-            break
-        best, least = point, decrement
-        if point.temperature < max(bracket.target(point.measurement.value), 1e-9 * hottest):
-            break
-        point = point.moved(0 * mu, max(point.temperature / 10, bracket.coldest))
-    return replace(BOLD, max_iterations=25).run(bracket, best)
+    """Cool briefly from a neighbour's multipliers, and from a temperature that is low already."""
+    program = bracket.program
+    spectrum = BlockSpectrum(program, program.project(np.asarray(bracket.start)))
+    start = Point(spectrum, max(1e-3 * program.energy, bracket.coldest))
+    return replace(FAST, max_iterations=25).run(bracket, start)
 
 
 def _gap(point: Point, target: float) -> float:
@@ -173,5 +143,5 @@ def _look_ahead(bracket: Bracket, model: Model, step: Array) -> None:
     """
     point = model.point
     bracket.offer(point.corrected(step), point)
-    frozen = point.mu + _Centre(model, point.drift(step)).step(0.0)
+    frozen = point.mu + _tangent_step(model, step, 0.0)
     bracket.bound(BlockSpectrum(point.program, point.program.project(frozen)))

@@ -13,7 +13,7 @@ import numpy as np
 from fdml_pl.memory import memory_limit
 from fdml_pl.operators import Array
 from fdml_pl.progress import progress
-from fdml_pl.solver.blocks.stacks import EPS, adjoint, assemble, hermitian_part
+from fdml_pl.solver.blocks.stacks import EPS, adjoint, hermitian_part, negative_part
 from fdml_pl.solver.engines.povm_bracket import PovmBracket
 from fdml_pl.solver.engines.result import Result
 from fdml_pl.solver.solution import Step
@@ -110,8 +110,7 @@ def _common_part(matrices: Array, least_trace: float) -> Array | None:
     """A matrix below each of these, which is the greatest if they commute, unless it is too low."""
     least = matrices[:1]
     for matrix in matrices[1:]:
-        levels, modes = np.linalg.eigh(least - matrix)
-        least = least - assemble(modes, np.maximum(levels, 0.0))
+        least = least - negative_part(matrix - least)
         if least[0].trace().real <= least_trace:
             return None
     return hermitian_part(least[0])

@@ -6,7 +6,6 @@ import numpy as np
 
 from fdml_pl.progress import progress
 from fdml_pl.solver.blocks.point import BlockSpectrum, Point
-from fdml_pl.solver.blocks.smoothing import Fermions
 from fdml_pl.solver.engines.bracket import Bracket
 from fdml_pl.solver.engines.result import Result
 
@@ -24,7 +23,7 @@ def gradient_ascent(bracket: Bracket) -> Result:
     program = bracket.program
     metric = program.norms**2  # in which each Q has norm 1, so that L ≤ constraints/4T
     hottest = max(program.energy, bracket.coldest)
-    point = Point(BlockSpectrum(program, 0 * program.q), Fermions(hottest))
+    point = Point(BlockSpectrum(program, 0 * program.q), hottest)
     rate, recent, centre = 0.0, deque([point.free_energy], _MEMORY), None
     with progress("Ascending") as advance:
         for _ in range(_MAX_ITERATIONS):

@@ -15,7 +15,6 @@ from fdml_pl.operators import Array
 from fdml_pl.progress import progress
 from fdml_pl.solver.blocks.point import BlockSpectrum, Candidate, Point
 from fdml_pl.solver.blocks.program import BlockProgram
-from fdml_pl.solver.blocks.smoothing import Barrier
 from fdml_pl.solver.blocks.stacks import adjoint, diagonalise
 from fdml_pl.solver.engines.bracket import Bracket
 from fdml_pl.solver.engines.nesterov_todd import MAX_ITERATIONS, Pair, Solver, advanced
@@ -36,7 +35,7 @@ def interior_point(bracket: Bracket) -> Result:
     mu, narrowest, stalls = 0 * program.q, math.inf, 0
     with progress("Solving") as advance, suppress(np.linalg.LinAlgError):
         for _ in range(MAX_ITERATIONS):
-            point = Point(BlockSpectrum(program, program.project(mu)), Barrier(1e-100))
+            point = Point(BlockSpectrum(program, program.project(mu)), 1e-100)
             systems = [diagonalise(pair.M) for pair in pairs[: len(program.stacks)]]
             fillings = [np.clip(values, 0.0, 1.0) for values, _ in systems]
             point.measurement = Candidate(program, [modes for _, modes in systems], fillings)

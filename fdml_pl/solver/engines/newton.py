@@ -85,7 +85,7 @@ class DirectModel(Model):
         super().__init__(point, reach)
         self._curvature = self.damping * point.program.gram
         for stack, energies, modes in point.eigensystems() if len(point.mu) else ():
-            stack.add_curvature(self._curvature, energies, modes, point.smoothing, rough)
+            stack.add_curvature(self._curvature, energies, modes, point.temperature, rough)
         self._scales = self._curvature.diagonal() ** -0.5
         self._scaled = self._scales[:, None] * self._curvature * self._scales
         self._scaled.flat[:: len(point.mu) + 1] += 1e-14  # redundant constraints leave it singular

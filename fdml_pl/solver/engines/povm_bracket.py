@@ -5,7 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from fdml_pl.operators import Array
-from fdml_pl.solver.blocks.stacks import EPS, adjoint, assemble, block_norms, hermitian_part
+from fdml_pl.solver.blocks.stacks import (
+    EPS,
+    adjoint,
+    assemble,
+    block_norms,
+    hermitian_part,
+    negative_part,
+)
 from fdml_pl.solver.engines.result import Result
 from fdml_pl.solver.solution import Step
 
@@ -45,8 +52,7 @@ class PovmBracket:
 
     def lift(self, Y: Array) -> Array:
         """The sum of the parts (−C_i − Y)₊, which raises Y above every −C_i."""
-        levels, modes = np.linalg.eigh(Y + self.costs)
-        return hermitian_part(assemble(modes, np.maximum(-levels, 0.0)).sum(axis=0))
+        return hermitian_part(negative_part(Y + self.costs).sum(axis=0))
 
     def result(self, outcomes: Array, Y: Array) -> Result:
         """The bounds, computed afresh from a POVM and a feasible Y."""

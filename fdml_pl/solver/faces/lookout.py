@@ -13,7 +13,6 @@ from fdml_pl.solver.faces.sharpen import Exposure
 
 _STRAIN = 50.0  # ‖μ·Q‖ over the size that H and the temperature explain
 _EXPENSIVE = 100_000  # entries in all the Q, which a search makes dense
-_CLEARANCE = 1e6  # times its round-off: a level that is surely positive
 
 
 class Lookout:
@@ -25,14 +24,12 @@ class Lookout:
         noise: that of the program with its first weight.
         face: the face that was found, if any.
         interior: the proof that there is none, if that was found.
-        has_dual_interior: whether an iterate of an SDP has proved that its dual has no face.
         is_expensive: whether a search costs more than a solve, so that it needs better cause.
     """
 
     def __init__(self, program: BlockProgram, noise: Noise, is_cone: bool) -> None:
         self.face: Exposure | None = None
         self.interior: Interior | None = None
-        self.has_dual_interior = False
         entries = sum(stack.cost.size for stack in program.stacks) * len(program.q)
         self.is_expensive = entries > _EXPENSIVE
         self.noise, self._weight, self._is_cone = noise, program.weight, is_cone
@@ -41,8 +38,6 @@ class Lookout:
     def watch(self, point: Point) -> bool:
         """Whether there is a face, as far as this iterate gives cause to look."""
         program = point.program
-        if self._is_cone and not self.has_dual_interior:
-            self.has_dual_interior = _is_strictly_feasible(point)
         explained = (program.energy + 10 * point.temperature) * program.modes**0.5
         is_strained = float(np.abs(point.mu) @ program.norms) > _STRAIN * explained
         if is_strained and self.is_expensive:  # with hundreds of terms, that sum is far above ‖μ·Q‖
@@ -65,10 +60,3 @@ class Lookout:
             else:
                 self.face = found
         return self.face is not None
-
-
-def _is_strictly_feasible(point: Point) -> bool:
-    """Whether H − μ·Q ≻ 0, with a positive multiplier for every inequality."""
-    pairs = zip(point.spectrum.energies, point.spectrum.blur, strict=True)
-    is_positive = all((levels > _CLEARANCE * blur).all() for levels, blur in pairs)
-    return is_positive and bool((point.mu[point.program.is_inequality] > 0).all())

@@ -11,7 +11,6 @@ import numpy as np
 
 from fdml_pl.operators import Array
 from fdml_pl.solver.blocks.program import BlockProgram
-from fdml_pl.solver.blocks.smoothing import Barrier
 from fdml_pl.solver.blocks.stacks import EPS, adjoint, assemble, diagonal
 from fdml_pl.solver.faces.equations import (
     MARGIN,
@@ -24,7 +23,6 @@ from fdml_pl.solver.faces.equations import (
 from fdml_pl.solver.faces.sharpen import Exposure, sharpen
 
 _MAX_ITERATIONS = 100
-_BARRIER = Barrier(1.0)
 _LENGTHS = 2.0 ** np.arange(-3, 5)
 _INSIDE = 0.5  # a squared Newton decrement below 1 proves that the maximum exists
 _ROOMY = 10.0  # times the norm of the least M that meets the equations
@@ -75,8 +73,8 @@ def _centre(equations: Equations, noise: Array, largest: float) -> Exposure | In
     most_noise = float(np.linalg.norm(noise))
     for _ in range(_MAX_ITERATIONS):
         frames = equations.in_eigenbasis(mu)
-        fillings = [_BARRIER.occupation(-levels) for levels, _, _ in frames]
-        responses = [_BARRIER.susceptibility(-levels, -levels) for levels, _, _ in frames]
+        fillings = [_filling(levels) for levels, _, _ in frames]
+        responses = [_response(levels) for levels, _, _ in frames]
         rotated = [charges for _, _, charges in frames]
         means = [diagonal(R).real.reshape(len(mu), -1) for R in rotated]
         gradient = equations.q - sum(m @ n.ravel() for m, n in zip(means, fillings, strict=True))
@@ -109,6 +107,18 @@ def _centre(equations: Equations, noise: Array, largest: float) -> Exposure | In
     return best
 
 
+def _filling(levels: Array) -> Array:
+    """The n that maximises λn + ln n + ln(1 − n)."""
+    halves = np.abs(levels) / 2
+    return np.abs((levels > 0) - 1 / (1 + halves + np.hypot(1, halves)))
+
+
+def _response(levels: Array) -> Array:
+    """(n_a − n_b)/(λ_a − λ_b) for every pair of levels."""
+    full, empty = (n[:, :, None] * n[:, None] for n in (_filling(levels), _filling(-levels)))
+    return full * empty / (full + empty)
+
+
 def _newton_step(rows: Array, gradient: Array) -> Array:
     """Solve rows·rowsᵀ·step = gradient, without forming the product where it would lose digits."""
     values, vectors = np.linalg.eigh(rows @ rows.T)
@@ -125,7 +135,7 @@ def _best_length(equations: Equations, mu: Array, step: Array, decrement: float)
     for Q in equations.charges:
         trials = combined(mu, Q) + lengths[:, None, None, None] * combined(step, Q)
         levels = np.linalg.eigvalsh(trials).reshape(len(lengths), -1)
-        excited = _BARRIER.excitation(np.abs(levels))
+        excited = _filling(-np.abs(levels))
         energies = np.abs(levels) * excited - np.maximum(levels, 0)
         values += (energies - np.log(excited * (1 - excited))).sum(axis=1)
     return float(lengths[values.argmax()])

@@ -96,7 +96,7 @@ class PovmProgram:
         count //= 1 if self._dtype.kind == "c" else 2
         confined = sum(basis.shape[1] ** 2 for basis in self.bases.values())
         require_memory(
-            32 * count**2 + 64 * count * confined,
+            32 * count**2 + 64 * count * (confined + (self.rules.probe_dim or 0) ** 2),
             f"problem, with about {readable(count)} equations for its outcomes,",
             "Use fewer copies, fewer states or a smaller system.",
         )

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from fdml_pl.operators import Array
+from fdml_pl.operators.span import span_of
 from fdml_pl.problems.povm import Rules
-from fdml_pl.solver.blocks.stacks import EPS, adjoint, hermitian_part
+from fdml_pl.solver.blocks.stacks import EPS, adjoint, assemble, hermitian_part, negative_part
 from fdml_pl.solver.engines.povm_bracket import FAINT, normalised
 from fdml_pl.solver.engines.result import Result
 from fdml_pl.solver.povm.program import PovmProgram, partial_transpose
@@ -53,6 +54,18 @@ def repaired(built: PovmProgram, result: Result) -> Result:
     )
 
 
+def probed(built: PovmProgram, result: Result) -> tuple[Sector, Array, dict[str, Array]]:
+    """The channels' outputs and the certificate Y, with their layout and the probe as arrays."""
+    levels, modes = np.linalg.eigh(built.variables(result.blocks)["probe"][None])
+    levels = np.maximum(levels, 1e-300)
+    (root,) = assemble(modes, np.sqrt(levels / levels.sum()))
+    span, (states,), ((Y,), _) = built.span, built.states, proof(built, result.proof)
+    steered = len(root) ** 0.5 * root @ span.reshape(-1, len(root), span.shape[1])
+    basis, (before, after) = span_of([span, steered.reshape(span.shape)])
+    arrays = {"basis": basis, "copies": np.array(1), "probe": root.T.ravel()}
+    return Sector(after @ states @ adjoint(after)), before @ Y @ adjoint(before), arrays
+
+
 def judged(result: Result, rules: Rules, tol: float) -> Result:
     """The result, which is optimal if its bounds differ by ``tol`` or by round-off."""
     allowed = max(tol * max(result.lower, -result.upper), 1e-10 * rules.largest_cost)
@@ -89,11 +102,11 @@ def proof(built: PovmProgram, mu: Array) -> tuple[list[Array], dict[str, Array]]
         costs = np.tensordot(table, states, 1)
         if rules.ppt:
             Z = np.array([built.multiplier(mu, ("transpose", i)) for i in range(len(costs))])
-            figures["transposed"] = Z = Z + _negative_part(Z)
+            figures["transposed"] = Z = Z + negative_part(Z)
             costs = costs - partial_transpose(Z, rules.ppt)
         for i, cost in enumerate(costs):
             basis = built.bases.get((k, i), np.eye(len(Y)))
-            lift = _negative_part((adjoint(basis) @ (Y + cost) @ basis)[None])[0]
+            lift = negative_part((adjoint(basis) @ (Y + cost) @ basis)[None])[0]
             Y = Y + basis @ lift @ adjoint(basis)
         duals.append(hermitian_part(Y))
     return duals, figures
@@ -103,11 +116,6 @@ def _admissible(built: PovmProgram, mu: Array) -> Array:
     """The multipliers, with those of the other costs scaled to add up to at most 1."""
     is_rival = built.program.is_inequality
     return np.where(is_rival, mu / max(mu[is_rival].sum(), 1.0), mu)
-
-
-def _negative_part(matrices: Array) -> Array:
-    levels, modes = np.linalg.eigh(matrices)
-    return (modes * np.maximum(-levels, 0.0)[:, None]) @ adjoint(modes)
 
 
 def _trimmed(rules: Rules, outcomes: list[Array], states: Sequence[Array]) -> list[Array]:

@@ -2,22 +2,20 @@
 
 import math
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
 from fdml_pl.operators import Array
 from fdml_pl.solver.blocks.point import BlockSpectrum, Candidate, Point
 from fdml_pl.solver.blocks.program import BlockProgram
-from fdml_pl.solver.blocks.smoothing import Fermions
-from fdml_pl.solver.blocks.stacks import diagonalise
+from fdml_pl.solver.blocks.stacks import EPS, diagonalise
 from fdml_pl.solver.engines.bracket import Bracket
 from fdml_pl.solver.engines.result import Result
 from fdml_pl.solver.faces.equations import MARGIN
 from fdml_pl.solver.faces.lookout import Lookout
-from fdml_pl.solver.faces.recession import DualFace, dual_face
+from fdml_pl.solver.faces.recession import dual_face
 from fdml_pl.solver.presolve.facial_reduction import on_smallest_face
-from fdml_pl.solver.presolve.rays import excludes_every_bound, improving_ray
 from fdml_pl.solver.strategy import Strategy
 
 _FIRST_BOUND = 1e3  # in units of the least ‖X‖ that the constraints allow
@@ -78,29 +76,21 @@ def with_growing_bound(program: BlockProgram, strategy: Strategy) -> Result:
 
 def _in_cone(strategy: Strategy, program: BlockProgram, lookout: Lookout | None) -> Result:
     """The result over M ⪰ 0, in the units of the program's own weight."""
-    first = strategy.run(program, lookout)
-    has_failed = first.status == "unfinished" or _is_pressed(first, 1.0)
-    # In a large program, a search for the dual's face costs more than trying larger bounds does.
-    is_large = bool(lookout and lookout.is_expensive)
-    reduced = _by_dual_face(strategy, program, lookout) if has_failed and not is_large else None
-    if reduced and reduced.status == "optimal":
-        return reduced.after(first)
-    result = _raise_bound(strategy, program, lookout, first)
-    if is_large and result.status == "unfinished":
-        reduced = _by_dual_face(strategy, program, lookout)
-        return reduced.after(result) if reduced else result
-    return result.after(reduced) if reduced else result
+    by_dual_face = cache(partial(_by_dual_face, strategy, program, lookout))
 
+    def has_useful_face() -> bool:
+        if lookout and lookout.search(program):
+            return True
+        # In a large program, a search for the dual's face costs more than larger bounds do.
+        reduced = by_dual_face() if lookout and not lookout.is_expensive else None
+        return bool(reduced and reduced.status == "optimal")
 
-def _by_dual_face(
-    strategy: Strategy, program: BlockProgram, lookout: Lookout | None
-) -> Result | None:
-    """The result on the dual's face, if it has one that may be used."""
-    if not lookout or lookout.has_dual_interior or lookout.search(program):
-        return None
-    # It may be used only where X has no face, for else the two optima can differ.
-    face = dual_face(program.with_slacks(), lookout.noise) if lookout.interior else None
-    return _on_dual_face(strategy, program, face) if face else None
+    result = strategy.try_engines(partial(strategy.bracket, program, lookout), has_useful_face)
+    has_failed = result.status == "unfinished" or _is_pressed(result, 1.0)
+    if not (has_failed and has_useful_face()):
+        result = _raise_bound(strategy, program, lookout, result)
+        has_failed = result.status == "unfinished"
+    return reduced.after(result) if has_failed and (reduced := by_dual_face()) else result
 
 
 def _is_pressed(result: Result, bound: float) -> bool:
@@ -108,10 +98,10 @@ def _is_pressed(result: Result, bound: float) -> bool:
 
 
 def _raise_bound(
-    strategy: Strategy, program: BlockProgram, lookout: Lookout | None, first: Result
+    strategy: Strategy, program: BlockProgram, lookout: Lookout | None, result: Result
 ) -> Result:
     """Go on from the result of the first bound with larger ones, for as long as M reaches them."""
-    result, has_sought_ray = first, False
+    find_ray = cache(partial(_improving_ray, program, strategy, lookout))
     for growth in _GROWTH ** np.arange(_BOUNDS):
         bounded = program.with_weight(growth * program.weight) if growth > 1 else program
         if growth > 1:
@@ -121,7 +111,7 @@ def _raise_bound(
         if lookout and lookout.face:
             return result
         if result.status == "infeasible":
-            if excludes_every_bound(program, result.proof):
+            if _excludes_every_bound(program, result.proof):
                 return result
             continue
         if not _is_pressed(result, growth):
@@ -129,21 +119,27 @@ def _raise_bound(
         result = replace(result, status="unfinished", lower=-math.inf)
         if lookout and lookout.search(bounded):
             return result
-        if not has_sought_ray and (ray := improving_ray(program, strategy, lookout)):
+        if ray := find_ray():
             start = replace(strategy, tol_rel=1e-8, start=None).run(bounded.without_cost())
             if start.status == "optimal":
                 blocks = [growth * M for M in start.blocks]
                 result = replace(result, value=-math.inf, lower=-math.inf, upper=-math.inf)
                 return replace(result, status="unbounded", blocks=blocks, ray=ray)
-        has_sought_ray = True
     if result.status == "infeasible":  # for the largest bound, which proves nothing
         blocks = [0 * stack.cost for stack in program.stacks]
         result = replace(result, status="unfinished", value=0.0, lower=-math.inf, blocks=blocks)
     return result
 
 
-def _on_dual_face(strategy: Strategy, program: BlockProgram, face: DualFace) -> Result | None:
-    """The result by way of the smaller SDP, or None if that has no bounds."""
+def _by_dual_face(
+    strategy: Strategy, program: BlockProgram, outer: Lookout | None
+) -> Result | None:
+    """The result by way of the smaller SDP on the dual's face, if that exists and has bounds."""
+    # It may be used only where X has no face, for else the two optima can differ.
+    if not outer or outer.search(program) or not outer.interior:
+        return None
+    if not (face := dual_face(program.with_slacks(), outer.noise)):
+        return None
     bracket = strategy.bracket(program)
     lookout = Lookout(face.program, face.noise, is_cone=True)
     lookout.search(face.program)
@@ -155,7 +151,8 @@ def _on_dual_face(strategy: Strategy, program: BlockProgram, face: DualFace) -> 
         return None
     bracket.proof = program.project(face.multipliers(inner.proof))
     mu = program.project(face.multipliers(inner.mu))
-    point = Point(BlockSpectrum(program, mu), Fermions(inner.temperature))
+    point = Point(BlockSpectrum(program, mu), inner.temperature or 1.0)
+    point.temperature = inner.temperature
     choices = [inner.blocks]
     if lookout.interior:  # an optimum that isn't attained needs a W that is not quite optimal
         centre = lookout.interior.blocks
@@ -170,3 +167,37 @@ def _on_dual_face(strategy: Strategy, program: BlockProgram, face: DualFace) -> 
     noise = face.noise.cost + float(np.abs(inner.proof) @ face.noise.charges)
     bracket.lower = inner.lower - noise * face.extent(inner.blocks) / MARGIN
     return replace(bracket.result(), history=inner.history, engine=inner.engine)
+
+
+def _excludes_every_bound(program: BlockProgram, direction: Array) -> bool:
+    """Whether y·Q ⪯ 0 to round-off, given that y·q > 0."""
+    if direction @ program.q <= 1e-10 * np.abs(direction) @ np.abs(program.q):
+        return False
+    for stack in program.stacks:
+        highest = np.linalg.eigvalsh(stack.combine(direction))[:, -1]
+        if (highest > 16 * EPS * np.abs(direction) @ stack.norms).any():
+            return False
+    return True
+
+
+def _improving_ray(
+    program: BlockProgram, strategy: Strategy, lookout: Lookout | None
+) -> list[Array]:
+    """The blocks of a D ⪰ 0 that lowers the cost and keeps every constraint, if there is one."""
+    homogeneous = program.with_weight(1.0).with_targets(0 * program.q)
+    rough = Strategy(strategy.engines, 1e-8, form=strategy.form, goal=_RayBracket)
+    result = on_smallest_face(homogeneous, rough, homogeneous.q == 0)
+    noise = lookout.noise.cost / program.weight * homogeneous.modes**0.5 if lookout else 0.0
+    is_ray = result.status == "optimal" and -result.upper > max(1e-12 * homogeneous.scale, noise)
+    return result.blocks if is_ray else []
+
+
+class _RayBracket(Bracket):
+    """Stops at a rough optimum that meets the constraints closely, or once none is below 0."""
+
+    def target(self, value: float) -> float:
+        return max(0.1 * abs(value), self.tol_abs)
+
+    @property
+    def reason_to_stop(self) -> str:
+        return "there is no ray" if self.lower > -self.tol_abs else super().reason_to_stop

@@ -79,6 +79,7 @@ def sectors_of(problem: PovmProblem) -> tuple[list[Sector], dict[str, Array]]:
 def choi_sector(problem: PovmProblem) -> tuple[Sector, Array]:
     """The Choi states of channels in a basis of their span, and that basis."""
     span, factors = span_of([as_one_state(state).factor() for state in problem.singles])
+    require_room(span.shape[1] ** 2, len(factors), span.shape[1], remedy="Use a smaller system.")
     return Sector(_squares(factors)), span
 
 

@@ -116,9 +116,7 @@ def test_many_small_complex_blocks():
     assert solution.value == pytest.approx(np.linalg.eigvalsh(blocks)[:, 0].sum(), rel=1e-7)
 
 
-@pytest.mark.parametrize(
-    "schedule", [cooling.BOLD, cooling.CAUTIOUS, cooling.PATIENT, cooling.BARRIER]
-)
+@pytest.mark.parametrize("schedule", [cooling.FAST, cooling.SLOW, cooling.HOT])
 def test_every_schedule_reaches_the_same_optimum(schedule):
     problem = random_sdp(1, bound=20.0).as_measurement()
     bracket = Bracket(reduce_problem(problem)[0], 1e-7)
