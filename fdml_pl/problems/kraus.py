@@ -47,7 +47,10 @@ def as_channels(named: Mapping[str, Any]) -> tuple[list[Array], WireLabels | Non
             for name, gates in circuits.items()
         }
         wires = wire_order(used, dim)
-        require_dense(4 ** len(wires), 4, "a channel's Choi state")
+        gates = [gate for some in circuits.values() for gate in some]
+        if not all(gate.has_matrix for gate in gates):  # noise can take that many Kraus operators
+            require_dense(4 ** len(wires), 4, "a channel's Choi state")
+        require_dense(2 ** len(wires), 4 + 2 * len(gates), "a channel")
         stacks |= {name: _from_gates(gates, wires, name) for name, gates in circuits.items()}
     (first, shape), *others = ((name, stacks[name].shape[1:]) for name in named)
     for name, other in others:

@@ -73,8 +73,9 @@ def tradeoff(
     rows, start = [], None
     with progress("Trade-off curve", len(levels)) as advance:
         for level in levels:
-            solution = solve(asymmetric_test(null, alternative, level, copies), tol, start=start)
-            start = solution if 0 < level < 1 else None  # the ends tell nothing of the rest
+            problem = asymmetric_test(null, alternative, level, copies)
+            solution = solve(problem, tol, start=start if level < 1 else None)
+            start = solution if 0 < level < 1 else None  # the ends and the rest are far apart
             rows.append((level, solution.value, solution.lower, solution.upper))
             advance()
     return Tradeoff(*np.array(rows).T)

@@ -48,6 +48,7 @@ class Cooling:
 
 
 FAST = Cooling(0.3, centring=0.5, fastest=1e-4, max_corrections=32, max_iterations=80)
+BRIEF = replace(FAST, max_iterations=25)  # from a point that should be close
 SLOW = Cooling(10.0, 0.01, fastest=0.1, max_corrections=60, max_iterations=150, tol_feas=1e-3)
 HOT = Cooling(1e3, 0.01, fastest=0.15, max_corrections=100, max_iterations=500, tol_feas=1e-3)
 
@@ -126,7 +127,7 @@ def warm_start(bracket: Bracket) -> Result:
     program = bracket.program
     spectrum = BlockSpectrum(program, program.project(np.asarray(bracket.start)))
     start = Point(spectrum, max(1e-3 * program.energy, bracket.coldest))
-    return replace(FAST, max_iterations=25).run(bracket, start)
+    return BRIEF.run(bracket, start)
 
 
 def _gap(point: Point, target: float) -> float:

@@ -16,7 +16,7 @@ from fdml_pl.solver.blocks.point import BlockSpectrum, Point
 from fdml_pl.solver.blocks.program import BlockProgram
 from fdml_pl.solver.blocks.stacks import EPS, DenseStack, as_real
 from fdml_pl.solver.engines.bracket import Bracket
-from fdml_pl.solver.engines.cooling import FAST
+from fdml_pl.solver.engines.cooling import BRIEF
 from fdml_pl.solver.engines.result import Result
 from fdml_pl.solver.solution import Step
 from fdml_pl.thermal.occupation import occupation
@@ -75,7 +75,7 @@ def fermi_level(bracket: Bracket) -> Result:
         mu = program.project(mu + step)
         lengths.append(math.sqrt(abs(step @ program.gram @ step) / stack.size) / energy)
         if lengths[-1] < _TOL_STEP:
-            return FAST.run(bracket, Point(BlockSpectrum(program, mu), temperature))
+            return BRIEF.run(bracket, Point(BlockSpectrum(program, mu), temperature))
         if not lengths[-1] < lengths[-3] / 2:
             break
     return Result(history=tuple(bracket.history), reason="its steps stopped shrinking")

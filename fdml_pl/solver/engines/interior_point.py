@@ -65,13 +65,10 @@ def _schur_solver(program: BlockProgram, pairs: list[Pair]) -> Solver:
     factor = _cholesky(matrix)
 
     def solve(blocks: list[Array]) -> tuple[Array, list[Array]]:
-        step, dZ = 0 * program.q, [0 * X for X in blocks]
-        for _ in range(2):  # the second round undoes the round-off of the first
-            M = [G @ (X - Z) @ adjoint(G) for (_, G), X, Z in zip(frames, blocks, dZ, strict=True)]
-            force = scales * (program.q - program.traces(M))
-            step = step + scales * scipy.linalg.cho_solve(factor, force, check_finite=False)
-            dZ = [adjoint(G) @ stack.combine(-step) @ G for stack, G in frames]
-        return step, dZ
+        M = [G @ X @ adjoint(G) for (_, G), X in zip(frames, blocks, strict=True)]
+        force = scales * (program.q - program.traces(M))
+        step = scales * scipy.linalg.cho_solve(factor, force, check_finite=False)
+        return step, [adjoint(G) @ stack.combine(-step) @ G for stack, G in frames]
 
     return solve
 

@@ -14,7 +14,7 @@ from fdml_pl.solver.blocks.stacks import adjoint, assemble, hermitian_part
 Solver = Callable[[list[Array]], tuple[Array, list[Array]]]
 
 MAX_ITERATIONS = 60
-_MAX_CORRECTORS = 3  # each costs little beside the factorisation
+_MAX_CORRECTORS = 3  # each costs little, and also undoes the round-off of the last solve
 _MAX_STEP_FRACTION = 0.99
 
 
