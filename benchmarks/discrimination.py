@@ -8,6 +8,7 @@ import statistics
 
 import numpy as np
 import scipy.linalg
+import scipy.stats
 
 import fdml_pl as fd
 from benchmarks.solver import random_state
@@ -94,6 +95,31 @@ def scs_seconds(states):
     return seconds, True
 
 
+def other_questions():
+    """Exclusion beside discrimination, and two unitaries beside the eigenvalues of U†V."""
+    print("\n| Copies of three mixed qubits | Exclusion | ÷ discrimination | At worst |")
+    print("|---" * 4 + "|")
+    for copies in (12, 24, 36):
+        times = []
+        for rng in map(np.random.default_rng, range(100, 105)):
+            states = [random_state(rng, 2) for _ in range(3)]
+            problems = [build(states, copies=copies) for build in (fd.exclusion, fd.discrimination)]
+            times.append([timed(fd.solve, problem, TOL)[0] for problem in problems])
+        ratios = np.divide(*np.transpose(times))
+        cells = f"{np.median(times, 0)[0]:.2g} | {np.median(ratios):.0f}× | {ratios.max():.0f}×"
+        print(f"| {copies} | {cells} |", flush=True)
+    print("\n| Qubits of two unitaries | solve | Error |\n|---|---|---|")
+    for qubits in (3, 5, 7):
+        runs = []
+        for rng in map(np.random.default_rng, range(100, 105)):
+            U, W = scipy.stats.unitary_group.rvs(2**qubits, 2, random_state=rng)
+            phases = rng.uniform(0, 2, 2**qubits)
+            pair = [U, U @ (W * np.exp(1j * phases)) @ W.conj().T]
+            seconds, solution = timed(fd.solve, fd.channel_discrimination(pair), TOL)
+            runs.append((seconds, abs(solution.value - (1 - np.sin(np.ptp(phases) / 2)) / 2)))
+        print(f"| {qubits} | {np.median(runs, 0)[0]:.2g} | {np.max(runs, 0)[1]:.0e} |", flush=True)
+
+
 def main():
     print("CPU seconds, from the arrays to a certified value.\n")
     print("| States, d | solve | Plain iteration | SCS | Plain ÷ solve | SCS ÷ solve |")
@@ -117,6 +143,7 @@ def main():
             f"{more}{conic:.3g} | {plain / own:.1f}× | {more}{conic / own:.0f}× |",
             flush=True,
         )
+    other_questions()
 
 
 if __name__ == "__main__":

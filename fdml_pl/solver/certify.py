@@ -14,11 +14,7 @@ from fdml_pl.solver.solution import Solution, Step
 def certify(
     problem: Problem, result: Result, tol: float, method: str, is_thermal: bool
 ) -> Solution:
-    """The solution in the problem's own terms.
-
-    Raises:
-        NotConverged: if the result is unfinished.
-    """
+    """The solution in the problem's own terms, or NotConverged if the result is unfinished."""
     kind = (
         "sdp" if isinstance(problem, SDP) else "discrimination" if result.duals else "measurement"
     )

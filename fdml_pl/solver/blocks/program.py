@@ -82,10 +82,6 @@ class BlockProgram:
         """The greatest weight of a stack. In an SDP they all have it, and it is the bound R."""
         return max((stack.weight for stack in self.stacks), default=1.0)
 
-    def with_targets(self, q: Array) -> "BlockProgram":
-        """The program with other numbers in its constraints, and no offset."""
-        return BlockProgram(self.stacks, q, self.is_inequality)
-
     def with_weight(self, weight: float) -> "BlockProgram":
         """The program in which the blocks of weight·M take the place of M."""
         stacks = [copy.copy(stack) for stack in self.stacks]

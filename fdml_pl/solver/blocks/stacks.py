@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -149,11 +150,8 @@ class DenseStack(Stack):
         """The stack with zeros in place of some Q."""
         if not dropped.any():
             return self
-        charges = [charge for group in self._groups for charge in group]
-        kept = [
-            0 * charge if drop else charge for charge, drop in zip(charges, dropped, strict=True)
-        ]
-        return DenseStack(self.cost, kept, self.weight)
+        pairs = zip(chain(*self._groups), dropped, strict=True)
+        return DenseStack(self.cost, [0 * Q if drop else Q for Q, drop in pairs], self.weight)
 
     def across(self, modes: Array, level: int) -> tuple[Array, Array]:
         """Of every V†QV in the first block: the diagonal, and the corner that joins the modes up
@@ -183,9 +181,7 @@ class DenseStack(Stack):
         return np.concatenate([rows @ flat for rows in self._rows])
 
     def gram(self) -> Array:
-        if len(self._rows) == 1:
-            return self._rows[0] @ self._rows[0].T
-        return np.array([self.traces(group[0]) for group in self._groups])
+        return np.vstack([np.hstack([one @ other.T for other in self._rows]) for one in self._rows])
 
     def diagonals(self) -> Array:
         parts = [group.diagonal(axis1=-2, axis2=-1).real for group in self._groups]

@@ -10,6 +10,7 @@ from contextlib import suppress
 
 import numpy as np
 import scipy.linalg
+from numpy.linalg import LinAlgError
 
 from fdml_pl.operators import Array
 from fdml_pl.progress import progress
@@ -33,7 +34,8 @@ def interior_point(bracket: Bracket) -> Result:
     pairs = [Pair(scale * unit, np.full(unit.shape[:2], level)) for unit in units]
     misses = [stack.cost - size * unit for stack, unit in zip(standard.stacks, units, strict=True)]
     mu, narrowest, stalls = 0 * program.q, math.inf, 0
-    with progress("Solving") as advance, suppress(np.linalg.LinAlgError):
+    overflows = np.errstate(over="raise", invalid="raise")  # an ill-posed SDP sends M or Z off
+    with progress("Solving") as advance, overflows, suppress(LinAlgError, FloatingPointError):
         for _ in range(MAX_ITERATIONS):
             point = Point(BlockSpectrum(program, program.project(mu)), 1e-100)
             systems = [diagonalise(pair.M) for pair in pairs[: len(program.stacks)]]
@@ -77,6 +79,6 @@ def _cholesky(matrix: Array) -> tuple[Array, bool]:
     """The factor, with as little added to the unit diagonal as round-off allows."""
     for regularisation in _REGULARISATIONS:
         np.fill_diagonal(matrix, 1 + regularisation)
-        with suppress(np.linalg.LinAlgError):
+        with suppress(LinAlgError):
             return scipy.linalg.cho_factor(matrix.T, check_finite=False)
-    raise np.linalg.LinAlgError("The Schur complement is singular.")
+    raise LinAlgError("The Schur complement is singular.")

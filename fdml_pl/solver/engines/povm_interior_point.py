@@ -19,7 +19,7 @@ from fdml_pl.solver.engines.povm_bracket import FAINT, PovmBracket, normalised
 from fdml_pl.solver.engines.result import Result
 from fdml_pl.solver.solution import Step
 
-_WARMTH = 10.0  # the first temperature, in units of the gap for each dimension
+_WARMTH = 4.0  # the first temperature, in units of the gap for each dimension
 _REGULARISATION = 1e-15
 
 

@@ -85,8 +85,9 @@ class PovmProgram:
         return (mu[rows] @ basis).reshape(math.isqrt(basis.shape[1]), -1)
 
     def scalars(self, mu: Array) -> Array:
-        """The multiplier of the rate, if there is one, and then those of the other costs."""
-        return mu[self._first_scalar :]
+        """The multiplier of the rate, and then those of the other costs, which add up to ≤ 1."""
+        is_rival = self.program.is_inequality
+        return np.where(is_rival, mu / max(mu[is_rival].sum(), 1.0), mu)[self._first_scalar :]
 
     def _require_room(self) -> None:
         if self.rules.is_plain:  # conjugate gradients serve where its Hessian doesn't fit

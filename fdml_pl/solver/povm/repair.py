@@ -46,9 +46,9 @@ def repaired(built: PovmProgram, result: Result) -> Result:
         value=value,
         lower=min(result.lower, value),
         upper=upper,
-        residual=_residual(rules, outcomes, _chances(outcomes, states)),
+        residual=_residual(rules, outcomes, states),
         blocks=outcomes,
-        mu=built.scalars(_admissible(built, result.proof)),
+        mu=built.scalars(result.proof),
         duals=duals,
         arrays=built.figures | figures,
     )
@@ -93,7 +93,7 @@ def proof(built: PovmProgram, mu: Array) -> tuple[list[Array], dict[str, Array]]
 
     C_i is the outcome's cost in the Lagrangian, less the partial transpose of Z_i.
     """
-    rules, scalars = built.rules, built.scalars(_admissible(built, mu))
+    rules, scalars = built.rules, built.scalars(mu)
     tables = [*(rules.rate or ())[:1], *(rules.costs[0] - rules.costs[1:])]
     table = rules.costs[0] - sum(y * one for y, one in zip(scalars, tables, strict=True))
     duals, figures = [], {}
@@ -110,12 +110,6 @@ def proof(built: PovmProgram, mu: Array) -> tuple[list[Array], dict[str, Array]]
             Y = Y + basis @ lift @ adjoint(basis)
         duals.append(hermitian_part(Y))
     return duals, figures
-
-
-def _admissible(built: PovmProgram, mu: Array) -> Array:
-    """The multipliers, with those of the other costs scaled to add up to at most 1."""
-    is_rival = built.program.is_inequality
-    return np.where(is_rival, mu / max(mu[is_rival].sum(), 1.0), mu)
 
 
 def _trimmed(rules: Rules, outcomes: list[Array], states: Sequence[Array]) -> list[Array]:
@@ -174,10 +168,10 @@ def _chances(outcomes: Sequence[Array], states: Sequence[Array]) -> Array:
     return np.sum([np.tensordot(M, rho.conj(), ((1, 2), (1, 2))).real for M, rho in pairs], axis=0)
 
 
-def _residual(rules: Rules, outcomes: list[Array], chances: Array) -> float:
+def _residual(rules: Rules, outcomes: list[Array], states: Sequence[Array]) -> float:
     misses = [np.abs(M.sum(axis=0) - np.eye(M.shape[1])).max() for M in outcomes]
     if rules.ppt:
         misses.append(-np.linalg.eigvalsh(partial_transpose(outcomes[0], rules.ppt)).min())
     if rules.rate:
-        misses.append(abs(np.vdot(rules.rate[0], chances) - rules.rate[1]))
+        misses.append(abs(np.vdot(rules.rate[0], _chances(outcomes, states)) - rules.rate[1]))
     return float(max(misses))

@@ -184,7 +184,9 @@ def _improving_ray(
     program: BlockProgram, strategy: Strategy, lookout: Lookout | None
 ) -> list[Array]:
     """The blocks of a D ⪰ 0 that lowers the cost and keeps every constraint, if there is one."""
-    homogeneous = program.with_weight(1.0).with_targets(0 * program.q)
+    homogeneous = BlockProgram(
+        program.with_weight(1.0).stacks, 0 * program.q, program.is_inequality
+    )
     rough = Strategy(strategy.engines, 1e-8, form=strategy.form, goal=_RayBracket)
     result = on_smallest_face(homogeneous, rough, homogeneous.q == 0)
     noise = lookout.noise.cost / program.weight * homogeneous.modes**0.5 if lookout else 0.0
