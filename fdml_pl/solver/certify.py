@@ -15,9 +15,7 @@ def certify(
     problem: Problem, result: Result, tol: float, method: str, is_thermal: bool
 ) -> Solution:
     """The solution in the problem's own terms, or NotConverged if the result is unfinished."""
-    kind = (
-        "sdp" if isinstance(problem, SDP) else "discrimination" if result.duals else "measurement"
-    )
+    kind = "discrimination" if result.duals else "measurement"
     if isinstance(problem, SDP) and problem.maximise:
         steps = tuple(Step(s.temperature, -s.value, -math.inf, s.residual) for s in result.history)
         value, lower, upper = 0.0 - result.value, -result.upper, -result.lower
@@ -32,7 +30,7 @@ def certify(
         mu=result.mu,
         temperature=float(result.temperature),
         history=result.history,
-        kind=kind,
+        kind="sdp" if isinstance(problem, SDP) else kind,
         dim=problem.dim,
         arrays=result.arrays,
         wires=problem.wires,

@@ -96,6 +96,7 @@ def test_the_version_1_samples_of_the_solver():
     assert solution.status == "optimal" and solution.value == pytest.approx(0.2)
     assert np.trace(solution.matrix() @ projector(PLUS_I)) == pytest.approx(0.2)
     assert solution.matrix()[0, 0] == pytest.approx(0.9) and solution.engine == "unknown"
+    assert fd.load_result(SAMPLES / "engine-v3.json").engine == "fast cooling"  # of TEST too
 
     M = fd.load_result(SAMPLES / "copies-v1.json").matrix()  # 4 copies, at ε = 0.05
     sigma = np.kron(*[np.kron(*[bloch(0.6, 0, 0)] * 2)] * 2)

@@ -90,7 +90,13 @@ def _in_cone(strategy: Strategy, program: BlockProgram, lookout: Lookout | None)
     if not (has_failed and has_useful_face()):
         result = _raise_bound(strategy, program, lookout, result)
         has_failed = result.status == "unfinished"
-    return reduced.after(result) if has_failed and (reduced := by_dual_face()) else result
+    if not (has_failed and (reduced := by_dual_face())):
+        return result
+    gap = result.upper - min(reduced.lower, result.value)  # each may have found one of the bounds
+    is_close = reduced.lower <= result.upper and gap <= strategy.tol_rel * abs(result.value)
+    if reduced.status != "optimal" and is_close:
+        return replace(result, status="optimal", lower=result.upper - gap, proof=reduced.proof)
+    return reduced.after(result)
 
 
 def _is_pressed(result: Result, bound: float) -> bool:

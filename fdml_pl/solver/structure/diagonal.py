@@ -62,7 +62,7 @@ def diagonal_blocks(operators: Sequence[Operator]) -> Structure:
     labels = _components(matrices)
     if not labels.any() and not _is_sparse(sum(map(_count, matrices[1:])), dim**2, len(matrices)):
         require_room(dim**2, len(matrices), dim, _entry_bytes(matrices))
-        cost, *charges = (_dense(matrix)[None] for matrix in matrices)
+        cost, *charges = ((M if isinstance(M, np.ndarray) else M.toarray())[None] for M in matrices)
         return [DenseStack(cost, charges)], {}
     return _stacks(matrices, labels)
 
@@ -171,10 +171,6 @@ def _is_sparse(filled: int, entries: int, matrices: int) -> bool:
 
 def _count(matrix: Any) -> int:
     return int(np.count_nonzero(matrix)) if isinstance(matrix, np.ndarray) else matrix.nnz
-
-
-def _dense(matrix: Any) -> Array:
-    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
 def _entry_bytes(matrices: list[Any]) -> int:

@@ -344,6 +344,10 @@ def test_a_dual_face_that_leaves_no_constraint(seed):
     assert verdict(seed, tol=1e-3) == ("sdp, dual side", "solved")
 
 
+def test_cooling_gives_one_bound_and_the_dual_face_the_other():
+    assert verdict(5115)[1] == "solved"
+
+
 @pytest.mark.parametrize("seed", [5891, 6558])
 def test_bounds_with_little_to_spare(seed):
     """In the first a violation lowers the value. The second's faces err by more than is typical."""
