@@ -69,6 +69,26 @@ def sizes():
                 print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
+def as_learned():
+    """What a test costs at the temperature that rounds choose, which is far below those above."""
+    print(f"\nTests at ε = 0.1 after 12 rounds of {NOISY_SHOTS:,} shots on fdml.spectral:\n")
+    print("| Qubits + hidden | T | CNOTs to deploy | Fewest | Most | Value less the optimum |")
+    print("|---" * 6 + "|")
+    for qubits, hidden in [(1, 0), (3, 0), (2, 1)]:
+        rows = []
+        for seed in range(5):
+            rho, sigma = (ansatz(2 * seed + k, qubits, hidden) for k in (0, 1))
+            problem = fd.asymmetric_test(rho, sigma, 0.1)
+            estimator = fd.Estimator("fdml.spectral", shots=NOISY_SHOTS, seed=seed)
+            run = fd.learn(problem, estimator, rounds=12)
+            value = np.vdot(run.matrix(), problem.H.matrix()).real
+            gates = fd.Estimator().cost(run, rho).two_qubit_gates
+            rows.append((run.temperature, gates, value - fd.solve(problem).value))
+        (temperature, gates, excess), counts = np.median(rows, axis=0), [row[1] for row in rows]
+        cells = f"{temperature:.3f} | {gates:,.0f} | {min(counts):,} | {max(counts):,}"
+        print(f"| {qubits} + {hidden} | {cells} | {excess:.4f} |", flush=True)
+
+
 def noise():
     print(f"\nOn ibm-fez at T = 0.1, over {NOISY_PAIRS} pairs, with {NOISY_SHOTS:,} shots:\n")
     print("| Qubits | Method | Mean error | Largest | Mean, with readout mitigation | Largest |")
@@ -100,6 +120,7 @@ def sixteen_qubits(temperature=0.1):
 
 def main():
     sizes()
+    as_learned()
     noise()
     sixteen_qubits()
 

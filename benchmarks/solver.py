@@ -1,6 +1,7 @@
 """The classical solver beside SCS, Clarabel and QICS, and beside one diagonalisation."""
 
 import statistics
+import sys
 import tracemalloc
 from functools import partial
 
@@ -10,12 +11,13 @@ import fdml_pl as fd
 from benchmarks.solver_peers import cvxpy_test, qics_test, timed
 
 TOL, EPSILON, NULLS = 1e-7, 0.1, 4
-PATIENCE = 60  # seconds, after which a peer is stopped
-# Each peer, and the largest dimension that it gets: beyond it they take many minutes or gigabytes.
+SEEDS = range(100, 105)
+PATIENCE = 1800  # seconds on the clock, after which a peer is stopped
+# Each peer, and the largest dimension that it gets: beyond it one problem takes a minute or more.
 PEERS = {
     "SCS": (partial(cvxpy_test, solver="SCS"), 128),
-    "Clarabel": (partial(cvxpy_test, solver="CLARABEL"), 32),
-    "QICS": (qics_test, 64),
+    "Clarabel": (partial(cvxpy_test, solver="CLARABEL"), 16),
+    "QICS": (qics_test, 32),
 }
 
 
@@ -40,41 +42,32 @@ def ours(nulls, sigma):
 
 
 def beside_peers():
-    """Print the comparison, and return the seconds that SCS took at the largest dimension."""
     print("Composite tests: median CPU seconds, from the arrays to the value.\n")
-    print(
-        f"| d | Problems | solve | {' | '.join(PEERS)} | Fastest peer ÷ solve | Values differ by |"
-    )
-    print("|---" * (5 + len(PEERS)) + "|")
+    print(f"| d | solve | {' | '.join(PEERS)} | Fastest peer ÷ solve | Values differ by |")
+    print("|---" * (4 + len(PEERS)) + "|")
     warm_up = random_test(4, 0)
     ours(*warm_up)
     for peer, _ in PEERS.values():
         peer(*warm_up, EPSILON, tol=TOL, seconds=PATIENCE)
-    for dim, count in ((8, 5), (16, 5), (32, 5), (64, 1), (128, 1)):
+    for dim in (8, 16, 32, 64, 128):
         times = {name: [] for name in ("solve", *PEERS)}
-        differences, stopped = [], set()
-        for seed in range(count):
+        ratios, differences = [], []
+        for seed in SEEDS:
             test = random_test(dim, seed)
             repeats = [timed(ours, *test) for _ in range(5)]
-            times["solve"].append(statistics.median(seconds for seconds, _ in repeats))
+            own, theirs = statistics.median(seconds for seconds, _ in repeats), {}
             for name, (peer, largest) in PEERS.items():
-                if dim <= largest and sum(times[name]) < 5:  # one slow run says enough
-                    seconds, value = timed(peer, *test, EPSILON, tol=TOL, seconds=PATIENCE)
-                    times[name].append(seconds)
+                if dim <= largest:
+                    theirs[name], value = timed(peer, *test, EPSILON, tol=TOL, seconds=PATIENCE)
                     if isinstance(value, str):
-                        stopped.add(name)
-                    else:
-                        differences.append(abs(value / repeats[0][1].value - 1))
-        medians = {name: statistics.median(runs) for name, runs in times.items() if runs}
-        cells = [
-            f"{'> ' * (name in stopped)}{medians[name]:.3g}" if name in medians else "not run"
-            for name in times
-        ]
-        fastest = min(medians.keys() - {"solve"}, key=medians.get)
-        ratio = f"{'> ' * (fastest in stopped)}{medians[fastest] / medians['solve']:.0f}×"
-        difference = f"{max(differences):.0e}" if differences else "no peer finished"
-        print(f"| {dim} | {count} | {' | '.join(cells)} | {ratio} | {difference} |", flush=True)
-    return medians["SCS"]
+                        sys.exit(f"{name} {value} in dimension {dim}, so its time says nothing.")
+                    differences.append(abs(value / repeats[0][1].value - 1))
+            for name, seconds in {"solve": own, **theirs}.items():
+                times[name].append(seconds)
+            ratios.append(min(theirs.values()) / own)
+        cells = [f"{statistics.median(runs):.3g}" if runs else "not run" for runs in times.values()]
+        ratio = f"{statistics.median(ratios):.0f}× ({min(ratios):.0f}–{max(ratios):.0f})"
+        print(f"| {dim} | {' | '.join(cells)} | {ratio} | {max(differences):.0e} |", flush=True)
 
 
 def beside_eigh():
@@ -96,7 +89,7 @@ def beside_eigh():
         print(f"| {dim} | {steps} | {seconds:.3g} | {calls:.0f} | {memory:.1f} |", flush=True)
 
 
-def with_structure(scs_seconds):
+def with_structure():
     rng = np.random.default_rng(0)
     first, second = random_ket(rng, 2**20), random_ket(rng, 2**20)
     close = (first + second) / np.linalg.norm(first + second)
@@ -116,16 +109,15 @@ def with_structure(scs_seconds):
         ],
     }
     print("\nProblems with structure.\n")
-    print("| Problem | CPU seconds | SCS at d = 128 ÷ this |\n|---|---|---|")
+    print("| Problem | CPU seconds |\n|---|---|")
     for name, job in jobs.items():
-        seconds = timed(job)[0]
-        print(f"| {name} | {seconds:.3g} | {scs_seconds / seconds:.0f}× |", flush=True)
+        print(f"| {name} | {timed(job)[0]:.3g} |", flush=True)
 
 
 def main():
-    scs_seconds = beside_peers()
+    beside_peers()
     beside_eigh()
-    with_structure(scs_seconds)
+    with_structure()
 
 
 if __name__ == "__main__":

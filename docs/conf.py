@@ -14,6 +14,7 @@ extensions = [
     "myst_parser",
     "sphinx.ext.autodoc",
     "sphinx.ext.napoleon",
+    "sphinx_copybutton",
     "sphinx_gallery.gen_gallery",
     "docs.tools.links",
     "docs.tools.mathml",
@@ -21,6 +22,11 @@ extensions = [
 ]
 exclude_patterns = ["tools"]
 myst_heading_anchors = 4
+myst_enable_extensions = ["dollarmath"]
+myst_dmath_allow_space = myst_dmath_allow_digits = False  # as on GitHub, so that $96 is a price
+
+copybutton_selector = "div:not(.highlight-output, .sphx-glr-script-out) > div.highlight > pre"
+copybutton_exclude = ".linenos, .gp, .go"  # the prompts and the output of a docstring's example
 
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # most arguments take many forms, which their descriptions name
@@ -45,4 +51,5 @@ sphinx_gallery_conf = {
 
 html_theme, html_title = "furo", "fdml_pl"
 html_static_path, html_css_files = ["static"], ["manual.css"]
+html_search_scorer = str(Path(__file__).parent / "tools" / "scorer.js")
 html_show_copyright = html_show_sourcelink = False

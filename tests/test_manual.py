@@ -9,6 +9,9 @@ from pathlib import Path
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest
+from PIL import Image
+
+from docs.tools import pages
 
 ROOT = Path(__file__).parents[1]
 PAGES = [
@@ -52,11 +55,14 @@ def test_docstring_examples(module):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name)
-def test_a_pages_code_runs_and_its_links_resolve(page):
-    text, namespace = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
-    for block in re.finditer(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
-        above = "\n" * text.count("\n", 0, block.start(1))  # so that tracebacks give the line
-        exec(compile(above + block[1], page, "exec"), namespace)
+def test_a_page_shows_what_its_code_gives_and_its_links_resolve(page):
+    for block in pages.run(page, {"__name__": "__main__"}):
+        if block.match["shown"]:
+            assert pages.agree(block.match["shown"], block.printed), "Run make figures."
+        if block.figure and block.match["image"]:
+            with Image.open(page.parent / block.match["image"]) as figure:
+                assert figure.text["code"] == block.digest, "Run make figures."
+    text = page.read_text(encoding="utf-8")
     prose = re.sub(r"```.*?```|`[^`\n]*`", "", text, flags=re.DOTALL)
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
         target = page.parent / path if path else page
@@ -64,6 +70,13 @@ def test_a_pages_code_runs_and_its_links_resolve(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
+
+
+def test_an_outdated_output_is_noticed():
+    shown = "Verdict(accept=True, copies=12) 0.318 ± 0.003\n"
+    assert pages.agree(shown, "Verdict(accept=True, copies=1,204) 0.322 ± 0.003")
+    assert not pages.agree(shown, "Verdict(accept=False, copies=12) 0.318 ± 0.003")
+    assert not pages.agree(shown, "Verdict(accept=True, copies=12) 0.418 ± 0.003")
 
 
 @pytest.mark.parametrize("tutorial", TUTORIALS, ids=name)

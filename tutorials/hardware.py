@@ -1,21 +1,22 @@
 r"""
-A cloud run, from its price to its resumption
-=============================================
+Certifying a GHZ source on a cloud machine
+==========================================
 
 A quantum processor in the cloud is noisy, charges for every job, and makes you wait in a queue.
-What will it cost to learn a test there? What happens if your laptop closes half-way? And will the
-test keep its promised error rate on the real, noisy machine?
+Yours should make the state :math:`(|0000\rangle + |1111\rangle)/\sqrt{2}`. Does it? We find a test
+that is short enough to run there, fit it to the machine's noise, and end with a verdict.
 
 We rehearse the whole run on ``ibm-fez``, a local noise model of IBM's 156-qubit Fez machine. It is
 reached through the same Qiskit calls as the real one, and needs the ``ibm`` extra but no account.
 Nothing here runs on a real machine.
 
-The task is to tell two entangled states apart. The test may wrongly reject the first, the *null*,
-with probability :math:`\varepsilon = 0.05`, which is the type I error. Within that limit it should
-accept the second as rarely as possible, which is the type II error.
+First comes a test on one copy. It may reject the good source with probability
+:math:`\varepsilon = 0.1`, which is the type I error. Within that limit it should accept the worst
+of three faults as rarely as possible, which is the type II error.
 """
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -25,61 +26,56 @@ import pennylane as qp
 import fdml_pl as fd
 
 
-def source(angle, phase):
+def source(angle=np.pi / 2, phase=0.0, stray=0.0):
     qp.RY(angle, 0)
-    qp.CNOT([0, 1])
-    qp.RX(phase, 1)
+    for wire in range(3):
+        qp.CNOT([wire, wire + 1])
+    qp.RZ(phase, 3)
+    qp.RX(stray, 1)
 
 
-null = fd.CircuitState(lambda: source(1.6, 0.0)).simulated()
-alternative = fd.CircuitState(lambda: source(0.6, 1.0)).simulated()
-epsilon, shots = 0.05, 10_000
-problem = fd.asymmetric_test(null, alternative, epsilon)
+faults = {
+    "strong pulse": partial(source, angle=2.6),
+    "phase drift": partial(source, phase=1.0),
+    "stray rotation": partial(source, stray=1.0),
+}
+epsilon, shots, max_gates = 0.1, 10_000, 3
+problem = fd.robust_test([source], list(faults.values()), epsilon)
+
+# %%
+# How few gates will do?
+# ----------------------
+#
+# Every two-qubit gate adds noise. ``shallow`` searches classically for the best test within a
+# budget of them, and its ``lower`` is the optimum of all measurements.
+
+for budget in (0, max_gates):
+    solved = fd.shallow(problem, budget)
+    print(f"{budget} gates: type II error {solved.value:.3f}, against the best {solved.lower:.3f}")
 
 # %%
 # Ask for the price first
 # -----------------------
 #
 # A *profile* is a small file that describes a device, and those of paid machines hold dated prices.
-# ``learning_cost`` uses them offline. By default, ``learn`` takes 200 small steps, each of which is
-# a job. With ``rounds=12`` it sends twelve large batches, each of which tries many measurements.
+# ``learning_cost`` uses them offline. A paid profile won't start until you give it a cap.
 
-machines = {
-    "ibm": "IBM",
-    "ionq": "IonQ Forte",
-    "braket-garnet": "IQM Garnet",
-    "braket-cepheus": "Rigetti Cepheus",
+settings = {"rounds": 4, "max_gates": max_gates}
+forecasts = {
+    name: fd.learning_cost(problem, fd.Estimator(name, shots=shots), **settings)
+    for name in ("ibm", "ionq", "braket-garnet", "braket-cepheus")
 }
-planners = [fd.Estimator(name, shots=shots, mitigate=False) for name in machines]
-by_steps = [fd.learning_cost(problem, planner) for planner in planners]
-by_rounds = [fd.learning_cost(problem, planner, rounds=12) for planner in planners]
-
-_, axes = plt.subplots(figsize=(6.4, 3.4), layout="constrained")
-for shift, label, costs in ((-0.2, "200 steps", by_steps), (0.2, "12 rounds", by_rounds)):
-    bars = axes.bar(np.arange(4) + shift, [cost.price for cost in costs], 0.4, label=label)
-    axes.bar_label(bars, fmt="{:,.0f}")
-axes.set_xticks(range(4), machines.values())
-axes.set(yscale="log", ylabel="estimated price (dollars)", ylim=(10, 1e5))
-axes.legend()
-plt.show()
+for name, cost in forecasts.items():
+    print(f"{name}: at most {cost.jobs} jobs and ${cost.price:,.0f}")
 
 # %%
-# Rounds are about ten times cheaper with every vendor. A paid profile won't start until you have
-# said how much it may spend, and its refusal gives both prices.
-
-try:
-    fd.learn(problem, planners[0])
-except fd.InputError as refusal:
-    print(refusal)
-
-# %%
-# Rehearse, with a cap
-# --------------------
+# Rehearse, stop and resume
+# -------------------------
 #
-# A profile of our own gives the noise model IBM's prices, so that the rehearsal keeps a bill.
-# ``max_price`` caps that bill. We also pass ``mitigate=False``. Mitigation corrects *averages* for
-# misread bits, but a test must decide on each single copy, where nothing can be corrected. Without
-# mitigation, the run learns the test as it will really behave.
+# A profile of our own gives the noise model IBM's prices, so that the rehearsal keeps a bill, which
+# ``max_price`` caps. The checkpoint is written after every round. Here we press Ctrl-C after the
+# second, and then make the same call again. On a real machine, it would also collect a job that was
+# still in the queue, and not pay for that job twice. The cap covers both halves together.
 
 folder = tempfile.TemporaryDirectory()
 profile, checkpoint = Path(folder.name, "rehearsal.toml"), Path(folder.name, "run.json")
@@ -93,72 +89,77 @@ per_second = 1.60
 seconds_per_job = 2.0
 seconds_per_shot = 0.00035
 """)
-forecast = by_rounds[0]
 
 
 def learn(callback=None):
-    estimator = fd.Estimator(profile, shots=shots, seed=0, max_price=forecast.price, mitigate=False)
-    return fd.learn(problem, estimator, rounds=12, checkpoint=checkpoint, callback=callback)
-
-
-# %%
-# Stop, and resume
-# ----------------
-#
-# The checkpoint is written after every round. Here we press Ctrl-C after the fifth, and then make
-# the same call again. On a real machine, it would also collect a job that was still in the queue,
-# and not pay for that job twice. The cap covers both halves together.
+    estimator = fd.Estimator(profile, shots=shots, seed=0, max_price=forecasts["ibm"].price)
+    return fd.learn(problem, estimator, **settings, checkpoint=checkpoint, callback=callback)
 
 
 def press_ctrl_c(iterate):
-    if iterate.step == 4:
+    if iterate.step == 1:
         raise KeyboardInterrupt
 
 
 try:
     learn(press_ctrl_c)
 except KeyboardInterrupt:
-    print("Stopped after five rounds.")
+    print("Stopped after two rounds.")
 run = learn()
 
-print(run)
-print(f"{run.jobs} jobs for ${run.price:.2f}, against a forecast of ${forecast.price:.2f}")
-assert run.jobs == forecast.jobs == 12 and run.price <= forecast.price + 0.01
+print(f"{run.jobs} jobs for ${run.price:.0f}")
+assert run.jobs == 4 and run.price <= forecasts["ibm"].price
 
 # %%
 # Does the test keep its promise?
 # -------------------------------
 #
-# We run the learned test on fresh shots of the noisy machine. Beside it we run the test that
-# ``solve`` finds, which is the best one for a perfect machine and knows nothing of the noise.
+# We run the learned test on fresh shots of the noisy machine, beside the one that ``shallow`` found
+# for a perfect machine. Nothing is mitigated, since a test must decide on each single copy.
 
-solution = fd.solve(problem)
-fresh = fd.Estimator(profile, shots=100_000, seed=1, mitigate=False)
-
-_, axes = plt.subplots(figsize=(6.4, 4), layout="constrained")
-levels = np.linspace(0.035, 0.075, 9)
-best = [fd.solve(fd.asymmetric_test(null, alternative, level)).value for level in levels]
-axes.plot(levels, best, color="black", label="the best tests, without noise")
-axes.axvline(epsilon, color="grey", linestyle=":", label="the limit ε")
+machine = fd.Estimator(profile, shots=2 * shots, seed=1)
 errors = {}
-for label, test in (("solved without noise", solution), ("learned with noise", run)):
-    accepted, missed = fresh.deploy(test, null), fresh.deploy(test, alternative)
-    errors[label] = 1 - accepted.value, missed.value
-    bars = {"xerr": 2 * accepted.stderr, "yerr": 2 * missed.stderr}
-    axes.errorbar(*errors[label], **bars, fmt="o", capsize=3, label=f"{label}, run with noise")
-axes.set(xlabel="type I error", ylabel="type II error")
-axes.legend()
+for label, test in (("found without noise", solved), ("learned with noise", run)):
+    type_one = 1 - machine.deploy(test, source).value
+    type_two = max(machine.deploy(test, fault).value for fault in faults.values())
+    errors[label] = type_one, type_two
+    print(f"{label}: type I error {type_one:.3f}, type II error {type_two:.3f}")
+
+assert errors["found without noise"][0] > epsilon + 0.02
+assert errors["learned with noise"][0] < epsilon + 0.015
+assert errors["learned with noise"][1] < solved.lower + 0.08
+
+# %%
+# Noise carries the first test past the limit on the type I error. The learned test has met that
+# noise in every round, so it stays at the limit, and pays with a larger type II error.
+#
+# The verdict
+# -----------
+#
+# One copy can't settle the question, but a few dozen can. ``sequential_test`` measures how each
+# state answers the learned circuit on this machine, and gives every outcome a score. ``decide``
+# adds up the scores of one copy after another, and stops at a threshold. Each kind of wrong verdict
+# then has a probability of at most 0.001, as long as the machine doesn't drift.
+
+test = fd.sequential_test(
+    [source], list(faults.values()), alpha=0.001, beta=0.001, measurement=run, estimator=machine
+)
+print(f"{test.expected_copies:.0f} copies on average, or {test.fixed_copies} with no early stop")
+
+verdicts = {name: machine.decide(test, state) for name, state in {"good": source, **faults}.items()}
+for name, verdict in verdicts.items():
+    print(f"{name}: accept={verdict.accept} after {verdict.copies} copies, ${verdict.price:.2f}")
+assert [verdict.accept for verdict in verdicts.values()] == [True, False, False, False]
+
+_, rows = plt.subplots(2, figsize=(6.4, 6), layout="constrained")
+fd.plots.evidence(verdicts["good"], ax=rows[0])
+fd.plots.evidence(verdicts["phase drift"], ax=rows[1])
 plt.show()
 folder.cleanup()
 
-type_one, type_two = errors["learned with noise"]
-assert abs(type_one - epsilon) < 0.005 and type_two < solution.value + 0.04
-assert errors["solved without noise"][0] > max(type_one, epsilon + 0.002)
-
 # %%
-# The bars are two standard errors. Noise moves both tests away from the black curve. It carries the
-# solved test past the limit on the type I error. The learned test has met that noise in every
-# round, so it stays at the limit, and pays with a slightly larger type II error.
+# The good source is above, and the phase drift below. Acceptance rules out the three faults that we
+# listed, and says nothing of others, so list every fault that matters.
 #
 # The real thing
 # --------------

@@ -54,6 +54,24 @@ class FermiDirac(Measure):
         InputError: if an argument can't be used, ‖A‖/T is past ``max_ratio``, or A or T is being
             differentiated with a protocol or an evolution that has no derivative.
 
+    Notes:
+        A plain matrix is padded if its dimension is no power of two. A Qiskit operator counts as
+        its matrix, so Qiskit's last qubit comes first.
+
+        The template draws, and decomposes to standard gates in both of PennyLane's decomposition
+        systems. It works under ``qp.adjoint`` and ``qp.ctrl``, unless it resets wires.
+
+        With ``max_ratio`` in compiled code, the check runs in a callback, and its message arrives
+        inside JAX's own runtime error. One bad point fails a whole ``jax.vmap``. ``Trotter``
+        doesn't know ‖A‖, and holds its own bound to ``max_ratio``. When JAX traces it, it takes
+        enough steps for the worst coefficients within that bound, which can take minutes to
+        compile. Give ``Trotter(steps=…)`` for fewer, and an ``AccuracyWarning`` says when they are
+        too few.
+
+        An array of ``pennylane.numpy`` that is marked trainable, but is not being differentiated,
+        counts as a constant unless you give ``max_ratio``, or apply a transform such as
+        ``qp.gradients.param_shift`` to the QNode.
+
     >>> import fdml_pl as fd, pennylane as qp
     >>> @qp.qnode(qp.device("lightning.qubit"))
     ... def circuit(theta):

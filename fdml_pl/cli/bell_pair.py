@@ -20,10 +20,14 @@ def faulty_pairs() -> dict[str, CircuitState]:
     }
 
 
+def mimic() -> Combination:
+    """A separable source, which sends 00 or 11 at random."""
+    return Combination([0.5, 0.5], [_source(turn=0.0), _source(turn=math.pi)])
+
+
 def certification() -> Problem:
-    """Pass every faulty pair with probability 1 − ε, and a separable mimic as rarely as can be."""
-    mimic = Combination([0.5, 0.5], [_source(turn=0.0), _source(turn=math.pi)])
-    return composite_test(list(faulty_pairs().values()), mimic, EPSILON)
+    """Pass every faulty pair with probability 1 − ε, and the mimic as rarely as can be."""
+    return composite_test(list(faulty_pairs().values()), mimic(), EPSILON)
 
 
 def _source(turn: float = math.pi / 2, drift: float = 0.0, stray: float = 0.0) -> CircuitState:

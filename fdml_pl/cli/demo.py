@@ -12,6 +12,7 @@ from fdml_pl.cli.report import ExitCode, Report, reporting, with_error
 from fdml_pl.progress import progress
 
 _TEMPERATURE, _ROUNDS, _SHOTS = 0.04, 12, 20_000
+_MAX_GATES, _ERROR_LIMIT = 1, 0.001
 
 
 def demo(
@@ -19,7 +20,7 @@ def demo(
     seed: Annotated[int, Option(help="Fixes every random draw.")] = 0,
     as_json: Json = False,
 ) -> None:
-    """Certify a faulty Bell-pair source, by learning the best test from its circuits."""
+    """Certify a faulty Bell-pair source: learn the best test from its circuits, then decide."""
     with reporting(as_json) as report:
         from fdml_pl import estimation, learning
         from fdml_pl.cli import bell_pair  # late, since its circuits import PennyLane
@@ -45,6 +46,35 @@ def demo(
             "thermal_optimum": thermal.value,
         }
         _compare(report, run, problem.q - run.gradient.value, best, thermal)
+        _decide(report, estimator, bell_pair.faulty_pairs(), bell_pair.mimic())
+
+
+def _decide(report: Report, estimator: Any, honest: dict[str, Any], mimic: Any) -> None:
+    from fdml_pl.learning import sequential_test
+
+    limits = _ERROR_LIMIT, _ERROR_LIMIT
+    test = sequential_test(
+        list(honest.values()), [mimic], *limits, max_gates=_MAX_GATES, estimator=estimator
+    )
+    report.say(
+        "\nThat circuit is too deep for hardware, and one pair leaves large errors. So a test of\n"
+        f"at most {_MAX_GATES} two-qubit gate measures pair after pair, until it is sure enough.\n"
+        f"It errs either way with probability at most {_ERROR_LIMIT:g}.\n"
+    )
+    sources = honest | {"the separable mimic": mimic}
+    verdicts = {name: estimator.decide(test, state) for name, state in sources.items()}
+    words = {True: "accepted", False: "rejected", None: "undecided"}
+    report.table(
+        [
+            (f"  {name}", f"{words[verdict.accept]} after {verdict.copies} pairs")
+            for name, verdict in verdicts.items()
+        ]
+    )
+    report.data |= {"alpha": test.alpha, "beta": test.beta}
+    report.data["verdicts"] = [
+        {"source": name, "accept": one.accept, "copies": one.copies, "p_value": one.p_value}
+        for name, one in verdicts.items()
+    ]
 
 
 def _introduce(report: Report, device: str, faults: list[str], epsilon: float) -> None:

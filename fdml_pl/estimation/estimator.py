@@ -341,6 +341,9 @@ class Estimator:
     ) -> list[Any]:
         """The circuits of :meth:`probability` or :meth:`outcomes`, as they would be sent.
 
+        They come before a vendor's routing or a simulator's merging of gates. On PennyLane's
+        simulators they hold small matrices and a ``StatePrep``.
+
         Args:
             A: a Hermitian operator, a measurement as for :meth:`outcomes`, or a sequential test.
             temperature: T > 0. With a measurement, leave it out or give the state in its place.
@@ -364,6 +367,15 @@ class Estimator:
         self, A: Any, temperature: Any = None, state: Any = None, *, wires: Any = None
     ) -> Export:
         """The same circuits as :meth:`tapes`, in OpenQASM 2.
+
+        The result is ``constant`` plus the sum, over the programs, of the mean weight of their
+        shots. ``value`` works that out from one dictionary of counts for each program, in which
+        ``c[0]`` is the rightmost bit, as in Qiskit. Each text repeats its shots and up to 1,024
+        weights as comments.
+
+        For a measurement of many outcomes, the weights have a row for each outcome, and ``value``
+        gives an array. The weights include any extrapolation to zero noise, but no readout
+        correction: calibrations have weights of 0.
 
         Args:
             A: a Hermitian operator, a measurement as for :meth:`outcomes`, or a sequential test.
@@ -395,6 +407,9 @@ class Estimator:
         self, A: Any, temperature: Any = None, state: Any = None, *, wires: Any = None
     ) -> Cost:
         """What the circuits of :meth:`tapes` would take, also if the device couldn't run them.
+
+        It counts one- and two-qubit gates, on up to 4,000 qubits, and takes no longer for 10⁹ steps
+        on reused wires than for 10. A unitary on more than four qubits is counted as a general one.
 
         Args:
             A: a Hermitian operator, a measurement as for :meth:`outcomes`, or a sequential test.

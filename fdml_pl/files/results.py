@@ -55,6 +55,12 @@ def save(result: Any, path: storage.PathLike) -> None:
 def load_result(path: storage.PathLike) -> Any:
     """The result that :func:`save` stored.
 
+    A file still opens after it has passed through a JSON tool such as
+    ``python -m json.tool --sort-keys`` or ``jq -S``. Pauli words and a sweep's columns come back in
+    their own order. The exception is a file that has no key ``layout``. After such a tool it may
+    take about ten seconds to open, or be refused as damaged. If you know that no value was changed,
+    set its ``sha256`` to ``"unchecked"``, and it opens with a warning.
+
     Args:
         path: the file to read.
 

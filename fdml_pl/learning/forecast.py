@@ -65,6 +65,24 @@ def learning_cost(
     Raises:
         InputError: if ``learn`` would refuse these arguments.
 
+    Notes:
+        The jobs, the shots and the price equal the bill that a stand-in for each vendor keeps,
+        except in these cases. The forecast is a ceiling:
+
+        - with readout mitigation, since it counts calibrations in every job, and a run reuses them
+          while they are fresh;
+        - with ``rounds`` or ``allocation="variance"``, since it isn't known in advance how the
+          circuits will share the shots;
+        - with ``AdaptiveShots``, or a run that stops early, since it counts every step at the most
+          shots;
+        - with the profile ``braket`` on another machine than Forte, whose limits and price it
+          assumes until a run reads the machine's own.
+
+        It is approximate on IonQ where jobs cost more than the least price, since the gates depend
+        on the multipliers. So it is with ``Moments``, ``NewtonOptimizer`` or SPSA on a machine with
+        a task for each circuit, since their number does too. It is too low for an IBM session, in
+        which the time between jobs is billed.
+
     >>> import fdml_pl as fd
     >>> problem = fd.asymmetric_test([1, 0], [0.6, 0.8], epsilon=0.2)
     >>> cost = fd.learning_cost(problem, fd.Estimator(shots=1000), temperature=0.1, steps=100)

@@ -21,6 +21,8 @@ def test_the_demo_learns_what_a_conic_solver_certifies(fdml):
     assert abs(data["value"] - optimum) < 0.01 and data["steps"] == 11
     assert data["lower"] < optimum < data["upper"] < data["lower"] + 0.06
     assert data["protocol"].startswith("Qubitization")
+    assert [verdict["accept"] for verdict in data["verdicts"]] == [True, True, True, False]
+    assert data["verdicts"][-1]["p_value"] <= data["alpha"] == data["beta"] == 0.001
 
 
 def test_the_demo_shows_its_rounds_and_its_bounds(fdml, monkeypatch):
@@ -31,6 +33,7 @@ def test_the_demo_shows_its_rounds_and_its_bounds(fdml, monkeypatch):
     )
     text = fdml("demo --device fdml.spectral").stdout
     assert all(part in text for part in ("\n   11 ", " ± ", "certified optimum", "95% confidence"))
+    assert text.count("accepted after") == 3 and text.count("rejected after") == 1
 
 
 def test_the_profiles_are_listed_with_what_they_lack(fdml):

@@ -33,6 +33,21 @@ class DME(Evolution):
     Raises:
         InputError: if ``steps`` is no positive whole number.
 
+    Notes:
+        With the control's state ψ and m_k = ‖x̂ᵏψ‖/Tᵏ, a coupling adds ‖α‖₁²·(m₂ + m₁²)/(2·steps)
+        to the trace distance. That is attained without a control. In a measurement at ‖α‖₁/T ≥ 4,
+        it is 1.3 to 3 times the error of the worst states. Extrapolation takes two circuits, so
+        only an ``Estimator`` offers it. Its bound is the second order of the same expansion, and is
+        usually 10 to 200 times the error.
+
+        The bounds use the weights alone, since the states are unknown, so pure states count in
+        full. ‖A‖ is bounded by the sum of the positive weights or of the negative ones, whichever
+        is larger. For half the difference of two states at T = 0.1, the default accuracy takes
+        about 12,000 steps, or 1,100 with extrapolation.
+
+        On a state vector, a reset makes each shot a simulation of its own, so prefer
+        ``default.mixed`` or ``fdml.spectral``.
+
     >>> import fdml_pl as fd
     >>> A = fd.Combination([1, -1], [[1, 0], [0, 1]])
     >>> estimator = fd.Estimator("fdml.spectral", evolution=fd.DME(), shots=None)

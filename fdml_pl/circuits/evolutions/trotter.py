@@ -61,6 +61,17 @@ class Trotter(Evolution):
     Raises:
         InputError: if ``order`` is none of those, or ``steps`` is not a positive whole number.
 
+    Notes:
+        Order 2 is the best choice at the default accuracy. The error bounds of orders 4 and 6 are
+        loose by a factor of hundreds or more, so they ask for more steps than are needed.
+
+        With the control's state ψ and m_k = ‖x̂ᵏψ‖/Tᵏ, a coupling of order p adds C·m_(p+1)/stepsᵖ
+        to the trace distance. The constant C comes from nested commutators (Childs, Su, Tran, Wiebe
+        and Zhu), or from norms where there are too many of those. At orders 1 and 2 that is 1 to 5
+        times the operator error of small random sums.
+
+        ‖A‖ is bounded by the sum of the weights, with anticommuting words added in quadrature.
+
     >>> import fdml_pl as fd, pennylane as qp
     >>> A = qp.X("a") @ qp.X("b") + qp.Z("a")
     >>> measure = fd.FermiDirac(A, 1, ["a", "b"], range(4), evolution=fd.Trotter(order=2))

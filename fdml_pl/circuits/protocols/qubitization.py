@@ -32,6 +32,11 @@ class Qubitization(Protocol):
     words, with no matrix and no reset. The response is a polynomial of degree 2(calls − 1), so the
     depth grows as ‖α‖₁/T · log(1/accuracy). It takes one control wire, and some work wires.
 
+    In the block encoding of A = Σ α_k σ_k, an index register chooses the term σ_k with probability
+    |α_k|/‖α‖₁. For a pure state with the circuit U, the term is the reflection U(I − 2|0⟩⟨0|)U†.
+    For a mixed state it is U on a second register, a swap with the data, and U†. A carry qubit lets
+    one call raise the degree by two.
+
     Args:
         calls: by default, the fewest that meet ``accuracy``.
 

@@ -35,6 +35,9 @@ class Register(ProbeProtocol):
 
     The error falls exponentially in 2^qubits · T/‖A‖.
 
+    The control's state is fitted deterministically, for values of ‖A‖/T that lie 19% apart, and
+    each fit is cached. ``plots.response`` draws the response beside the ideal curve.
+
     Args:
         qubits: the size of the register. By default, the smallest that meets ``accuracy``.
 

@@ -34,6 +34,9 @@ class SignalProcessing(ProbeProtocol):
     and no Fourier transform, and works with every evolution. The rotations are computed by a
     spectral factorisation, with no randomness.
 
+    The rotations are found for values of ‖A‖/T that lie 19% apart, and cached. The bias stops
+    improving near 1e-10.
+
     Args:
         calls: by default, the fewest that meet ``accuracy``.
 

@@ -41,6 +41,35 @@ class CircuitState(State):
         InputError: if the circuit lacks an argument, doesn't have the given size, postselects, or
             has a batch of parameters.
 
+    Notes:
+        A gate means its matrix, and a template its decomposition, as on ``default.qubit``. Every
+        simulation and device gets that one reading: ``qp.pow`` takes the principal root, on up to
+        10 wires, and a preparation on wires in use is Möttönen's unitary. Work wires are only
+        borrowed. A gate that is not unitary is refused.
+
+        Parameters may be NumPy, ``qp.numpy``, JAX or Torch arrays, but not ones that autograd or
+        JAX is tracing. A tape doesn't know its device, so it loses the device's wire order, idle
+        wires and noise. Without ``qubits``, a function of ``wires`` is called with 1, 2, … wires,
+        up to 20, to find its size.
+
+        A channel of r Kraus operators takes ⌈log₂ r⌉ hidden wires. Channels that follow each other
+        on one wire, with only one-qubit gates between them, are joined where that saves wires.
+        These are upper bounds, except that a channel which differs from a simpler one by little
+        more than round-off is built as a general unitary:
+
+        - ``BitFlip``, ``PhaseFlip``, ``PhaseDamping``, and any noise on a qubit that is not yet
+          entangled: 1 hidden wire and 1 CNOT. ``PauliError`` on n wires takes n CNOTs.
+        - ``AmplitudeDamping``, and any one-qubit channel of rank 2: 1 wire and 2 CNOTs.
+        - ``DepolarizingChannel``: 2 wires and 3 CNOTs.
+        - ``GeneralizedAmplitudeDamping``, ``ThermalRelaxationError``, ``ResetError``: 2 and 5.
+        - Any other one-qubit channel: 2 and 9.
+        - Two-qubit depolarizing noise, as a ``QubitChannel``: 4 and 15. Any other channel on
+          several wires takes a general unitary on all its wires.
+        - ``qp.measure``: 1 wire and 1 CNOT, or no CNOT with ``reset=True``.
+
+        A ``QubitDensityMatrix`` is purified, and ``qp.cond`` becomes a controlled gate, for a
+        condition on up to 20 measurements.
+
     >>> import fdml_pl as fd, pennylane as qp
     >>> @qp.qnode(qp.device("default.qubit"))
     ... def half_of_a_bell_pair():
@@ -99,6 +128,10 @@ class CircuitState(State):
 
     def simulated(self) -> State:
         """Simulate the circuit, and give the same state as a known one, on the same wires.
+
+        It uses a state vector of up to 24 wires, hidden ones included, or a density matrix of up to
+        12 wires where that is smaller. The density matrix needs no wires for channels, and holds a
+        hidden wire only from its first gate to its last.
 
         Returns:
             A ket, or a density matrix if the state has hidden wires. It is accepted wherever a
