@@ -54,7 +54,7 @@ if TYPE_CHECKING:
     from fdml_pl.learning.learn import learn
     from fdml_pl.learning.sweeps.sweep import sweep
     from fdml_pl.machines import FermiDiracClassifier, FermiDiracDetector, FermiDiracMachine
-    from fdml_pl.operators import CircuitState, Combination, nearest_state
+    from fdml_pl.operators import CircuitState, Combination, MeasuredState, nearest_state
     from fdml_pl.problems import (
         Problem,
         asymmetric_test,
@@ -111,6 +111,7 @@ __all__ = [
     "InputError",
     "Iterate",
     "JobError",
+    "MeasuredState",
     "Moments",
     "NewtonOptimizer",
     "NotConverged",

@@ -113,13 +113,18 @@ def has_matrix(A: Operator) -> bool:
 
 def _needs_qubitization(measurement: Any) -> bool:
     """Whether this is a run whose matrix is unknown or too large."""
-    parts = measurement.thermal_parts()[0] if isinstance(measurement, Learned) else ()
-    return not all(has_matrix(A) for _, A, _ in parts)
+    return not all(has_matrix(A) for _, A, _ in thermal_parts_of(measurement)[0])
+
+
+def thermal_parts_of(measurement: Any) -> tuple[ThermalParts, float]:
+    """Those of a run, or none if the measurement is a known one."""
+    is_thermal = isinstance(measurement, Learned) and not getattr(measurement, "effects", ())
+    return measurement.thermal_parts() if is_thermal else ((), 0.0)
 
 
 def listed_outcomes(measurement: Any) -> dict[str, Any]:
     """The named operators of a list of outcomes, or of a solution with more than two. Else none."""
-    if isinstance(measurement, Solution):
+    if isinstance(measurement, Solution) or getattr(measurement, "effects", None):
         matrices = measurement.povm()
         effects = [_on_own_wires(M, measurement) for M in matrices if len(matrices) != 2]
     else:

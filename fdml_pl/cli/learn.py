@@ -4,13 +4,14 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
 from fdml_pl import files
 from fdml_pl.cli import choices
 from fdml_pl.cli.options import File, Json, Output, Seed, check_output
 from fdml_pl.cli.report import ExitCode, Report, reporting, vector, with_error
 from fdml_pl.errors import InputError
+from fdml_pl.problems.measured import has_measured_states
 
 Device = Annotated[
     str, Option("--device", "-d", help="A profile's name or path, or a PennyLane device's name.")
@@ -53,6 +54,7 @@ Mitigate = Annotated[
     bool, Option(help="Whether to correct the counts for noise, as the profile says.")
 ]
 
+_FOR_COUNTS = ("file", "output", "as_json", "max_gates")
 _ENDINGS = {
     "steps": "",
     "tolerance": ", when the tolerance was met",
@@ -73,6 +75,7 @@ _COSTS = {
 
 
 def learn(
+    context: Context,
     file: File,
     device: Device = "lightning.qubit",
     protocol: ProtocolName = None,
@@ -105,7 +108,7 @@ def learn(
     mitigate: Mitigate = True,
     max_gates: MaxGates = None,
 ) -> None:
-    """Learn a problem's best measurement from circuits on a device, and bound the optimum."""
+    """Learn a problem's best measurement from circuits or counts, and bound the optimum."""
     with reporting(as_json) as report:
         check_output(output, file, checkpoint)
         problem = files.load(file)
@@ -113,10 +116,15 @@ def learn(
 
         from fdml_pl import learning
 
+        is_recorded = has_measured_states(problem)
         settings = {"budget": budget, "max_price": max_price, "mitigate": mitigate}
-        estimator = choices.estimator(
-            device, protocol, evolution, shots, accuracy, seed, **settings
-        )
+        if is_recorded:
+            _refuse_device_options(context)
+            estimator = None
+        else:
+            estimator = choices.estimator(
+                device, protocol, evolution, shots, accuracy, seed, **settings
+            )
         stepper = choices.optimizer(optimizer, stepsize, rounds)
 
         def after_step(iterate: learning.Iterate) -> None:
@@ -128,13 +136,14 @@ def learn(
 
         try:
             run = learning.learn(
-                problem, estimator, temperature, stepper, steps, checkpoint, after_step,
+                problem, estimator, temperature, stepper, steps, checkpoint,
+                None if is_recorded else after_step,
                 tolerance=tolerance, rounds=rounds, max_gates=max_gates,
             )  # fmt: skip
         except DeviceError as error:
             raise InputError(f"{device} refused the circuits: {error}") from error
         report.code = ExitCode.ANSWER if run.converged else ExitCode.NOT_CONVERGED
-        report.data |= {"device": device} | run_data(run)
+        report.data |= {"device": None if is_recorded else device} | run_data(run)
         _summarise(report, run, rounds)
         if output is not None:
             files.save(run, output)
@@ -187,6 +196,16 @@ def cost(
         report.say(f"The last four are estimates, since they depend on {cause}.")
 
 
+def _refuse_device_options(context: Context) -> None:
+    for option in context.command.params:
+        source = context.get_parameter_source(name := option.name or "")
+        if name not in _FOR_COUNTS and source and source.name != "DEFAULT":
+            raise InputError(
+                f"{option.opts[0]} has no use here: the problem has recorded counts, which no "
+                "device can prepare, and is learned from those alone. Leave it out."
+            )
+
+
 def run_data(run: Any) -> dict[str, Any]:
     """What the JSON of a run holds."""
     plain = (
@@ -221,15 +240,18 @@ def _summarise(report: Report, run: Any, rounds: int | None) -> None:
     caveat = " (for the corrected counts, not for a test run shot by shot)" * run.mitigated
     price = "" if run.price is None else f", for an estimated ${run.price:,.2f}"
     thermal = [("temperature", f"{run.temperature:.3g}"), ("protocol", repr(run.value.protocol))]
-    report.table(
-        [
-            ("status", f"{status} after {taken}{_ENDINGS[run.stopped_by]}"),
-            ("value", f"{value} (the circuit's bias is at most {run.value.bias:.2g})"),
-            ("optimum", f"{run.lower:.5g} to {run.upper:.5g}, with 95% confidence{caveat}"),
-            ("gap", f"{run.gap:.2g}: {run.advice}"),
-            ("residuals", ", ".join(residuals) or "none"),
-            ("multipliers", vector(run.mu) + mean),
-            *([("measurement", repr(run.measurement))] if run.measurement else thermal),
-            ("spent", f"{run.shots:,} shots in {run.circuits:,} circuits{price}"),
-        ]
-    )
+    shown = [("measurement", repr(run.measurement))] if run.measurement else thermal
+    rows = {
+        "status": f"{status} after {taken}{_ENDINGS.get(run.stopped_by)}",
+        "value": f"{value} (the circuit's bias is at most {run.value.bias:.2g})",
+        "optimum": f"{run.lower:.5g} to {run.upper:.5g}, with 95% confidence{caveat}",
+        "gap": f"{run.gap:.2g}: {run.advice}",
+        "residuals": ", ".join(residuals) or "none",
+        "multipliers": vector(run.mu) + mean,
+        **dict([] if run.effects else shown),
+        "spent": f"{run.shots:,} shots in {run.circuits:,} circuits{price}",
+    }
+    if run.stopped_by == "records":
+        rows |= {"status": f"{status} on recorded counts", "value": value}
+        rows["recorded"] = rows.pop("spent")
+    report.table(list(rows.items()))

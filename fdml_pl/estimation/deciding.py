@@ -36,7 +36,7 @@ def raw_tallies(dispatcher: Dispatcher, circuits: list[Circuit]) -> list[Tally]:
     """Send one batch, whose counts nobody corrects."""
     if dispatcher.backend.mitigates(circuits):
         raise InputError(
-            f"{dispatcher.backend.name} has the vendor correct its results, and a decision needs "
+            f"{dispatcher.backend.name} has the vendor correct its results, and this needs "
             "raw counts. Take the argument that asks for it, such as sharpen, out of the profile."
         )
     tallies = dispatcher.backend.run(circuits, dispatcher.rng).tallies
@@ -44,7 +44,7 @@ def raw_tallies(dispatcher: Dispatcher, circuits: list[Circuit]) -> list[Tally]:
         return list(tallies)
     if not all(np.allclose(one.counts, np.rint(one.counts), 0, 0.01) for one in tallies):
         raise InputError(
-            f"{dispatcher.backend.name} returned no whole counts. A decision needs single shots, "
+            f"{dispatcher.backend.name} returned no whole counts. This needs single shots, "
             "and not probabilities or corrected results."
         )
     return [one._replace(counts=np.rint(one.counts).astype(int)) for one in tallies]

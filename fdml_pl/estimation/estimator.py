@@ -21,6 +21,7 @@ from fdml_pl.estimation.dispatcher import Dispatcher, PlannedMeasurement
 from fdml_pl.estimation.estimate import Estimate
 from fdml_pl.estimation.hessian import hessian_of
 from fdml_pl.estimation.outcomes import Outcomes
+from fdml_pl.estimation.pauli_counts.recording import measured_state
 from fdml_pl.estimation.probabilities import (
     PlannedProbabilities,
     plan_deployed,
@@ -31,6 +32,7 @@ from fdml_pl.estimation.scored import ScoredSettings
 from fdml_pl.estimation.swamping import warn_if_swamped
 from fdml_pl.estimation.tallies import ShallowOutcomes
 from fdml_pl.estimation.traces import Expectations, Rows, Traces
+from fdml_pl.operators import MeasuredState
 from fdml_pl.operators.checks import whole_number
 from fdml_pl.problems.problem import Problem, as_problem
 
@@ -265,6 +267,27 @@ class Estimator:
         decision = Decision(dispatcher, as_sequential(test), state, wires, max_copies)
         with dispatcher.backend.session():
             return dispatcher.backend.resumable(decision.run, dispatcher.rng)
+
+    def measure(self, state: Any, *, bases: Any = None) -> MeasuredState:
+        """Record a state's raw counts in Pauli bases, with one batch. The bases share ``shots``.
+
+        Args:
+            state: a circuit, or a state in any other form.
+            bases: a list such as ``["XZ", "ZZ"]``. By default it is all of them, on up to 7 qubits.
+
+        Returns:
+            The counts, for a problem that ``learn`` then takes with no estimator. They include the
+            device's noise.
+
+        Raises:
+            InputError: if there are fewer shots than bases, or the device is too small.
+            BudgetExhausted: if the batch would pass a cap. Nothing is sent then.
+
+        >>> import fdml_pl as fd, pennylane as qp
+        >>> fd.Estimator(shots=100).measure(lambda: qp.X(0), bases=["Z"]).counts
+        {'Z': {'1': 100}}
+        """
+        return measured_state(self._dispatcher, state, bases)
 
     def gradient(self, problem: Problem, mu: Any, temperature: float) -> Estimate:
         """Measure the gradient of the dual function f_T, with one batch of circuits.

@@ -5,7 +5,7 @@ from typing import Any
 
 import scipy.sparse
 
-from fdml_pl.circuits.deployment import Learned, known_measurement, listed_outcomes
+from fdml_pl.circuits.deployment import known_measurement, listed_outcomes, thermal_parts_of
 from fdml_pl.circuits.protocols.base import SchemeSum
 from fdml_pl.circuits.shallow import shallow_of
 from fdml_pl.decisions import SequentialTest
@@ -56,7 +56,7 @@ def plan_deployed(
         *effects, rho = _with_state(named, state, wires, one_copy)
         plan = plan_outcomes(dispatcher, effects)
         return plan, Outcomes(dispatcher, plan, [rho])
-    parts, always = measurement.thermal_parts() if isinstance(measurement, Learned) else ((), 0)
+    parts, always = thermal_parts_of(measurement)
     if not parts:
         M, rho = _with_state(
             {"measurement": known_measurement(measurement)}, state, wires, one_copy

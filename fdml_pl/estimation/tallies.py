@@ -17,7 +17,7 @@ from fdml_pl.estimation.observation import Observation, Observer
 from fdml_pl.estimation.traces import Traces, share_out
 from fdml_pl.operators import Array, Operator
 
-_PSEUDO_SHOTS = 4  # Agresti and Coull's, so that shots that all agree still have an error
+PSEUDO_SHOTS = 4  # Agresti and Coull's, so that shots that all agree still have an error
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ def _moments(rule: Rule, tally: Tally) -> tuple[Array, Array]:
     if tally.shots is None:
         return mean, np.zeros((outcomes, outcomes))
     columns = np.hstack([columns, rule.table[:, rule.table.argmax(axis=1)]])
-    counts = np.append(tally.counts, np.full(outcomes, _PSEUDO_SHOTS / outcomes))
+    counts = np.append(tally.counts, np.full(outcomes, PSEUDO_SHOTS / outcomes))
     gaps = columns - (columns @ counts / counts.sum())[:, None]
     return mean, (gaps * counts) @ gaps.T / counts.sum() ** 2
 

@@ -4,22 +4,35 @@ import cmath
 import os
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fdml_pl.errors import FaultError, InputError
-from fdml_pl.files.document import checked_keys
+from fdml_pl.files.counts import read_counts
+from fdml_pl.files.document import checked_keys, folded
 from fdml_pl.files.literals import number
 from fdml_pl.files.matrix_file import read_array
 from fdml_pl.files.operator_text import parse_operator, read_operator, read_pauli
 from fdml_pl.files.pauli_text import parse_pauli
 from fdml_pl.files.qubits import NearestState, Stated, StatedCircuit, StatedCombination
+from fdml_pl.operators import MeasuredState
 from fdml_pl.operators.circuits.qasm import is_qasm, is_qasm_text, parse_qasm
 
 MOST_COPIES = 10_000
-_FORMS = ("file", "pauli", "matrix", "ket", "nearest_state", "weights", "states")
+_FORMS = (
+    "file",
+    "pauli",
+    "matrix",
+    "ket",
+    "nearest_state",
+    "weights",
+    "states",
+    "counts",
+    "bit_order",
+)
 _FILE_NAME = re.compile(r"^.*\.[A-Za-z]{3,4}$|^\.{0,2}[/\\]|^[A-Za-z_]\w+[/\\]")
 
 
@@ -146,6 +159,8 @@ class Entries:
     def _named_form(self, value: dict[str, Any], name: str) -> Stated:
         table = checked_keys(value, _FORMS, {"path": "file"}, name)
         match table:
+            case {"counts": counts} if table.keys() <= {"counts", "bit_order"}:
+                return self._measured(counts, table.get("bit_order"), name)
             case {"weights": weights, "states": states} if len(table) == 2:
                 weights = self.array(weights, f"{name}.weights")
                 return StatedCombination(weights, self.operators(states, f"{name}.states"))
@@ -162,8 +177,31 @@ class Entries:
         raise FaultError(
             name,
             'give just one of file = "…", pauli = "…", matrix = […], ket = […] and '
-            "nearest_state = …, or else weights and states.",
+            "nearest_state = …, or else weights and states, or counts and bit_order.",
         )
+
+    def _measured(self, counts: Any, bit_order: Any, name: str) -> MeasuredState:
+        """From one file, or from a table that has each basis's counts or the file of them."""
+        if bit_order is None:
+            raise FaultError(
+                name,
+                'add bit_order = "pennylane" if the first letter and the first bit belong to the '
+                'first wire, or bit_order = "qiskit" if the last ones do.',
+            )
+        source = f"{counts}: " if isinstance(counts, str) else ""
+        if isinstance(counts, str):
+            counts = self._file(counts, name, read_counts)
+        elif isinstance(counts, dict):
+            counts = {
+                basis: self._file(own, name, partial(read_counts, basis=basis))
+                if isinstance(own, str)
+                else own
+                for basis, own in counts.items()
+            }
+        try:
+            return MeasuredState(counts, bit_order=folded(str(bit_order)))
+        except InputError as error:
+            raise FaultError(name, f"{source}{error}") from None
 
     def _row(self, values: list[Any], name: str) -> list[complex]:
         return [1.0 * self.number(value, f"{name}[{index}]") for index, value in enumerate(values)]

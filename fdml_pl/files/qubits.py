@@ -10,7 +10,15 @@ import scipy.sparse
 from fdml_pl.errors import FaultError, InputError
 from fdml_pl.files.pauli_text import PauliText
 from fdml_pl.memory import readable, require_dense
-from fdml_pl.operators import Array, Combination, Operator, SparseOperator, as_state, nearest_state
+from fdml_pl.operators import (
+    Array,
+    Combination,
+    MeasuredState,
+    Operator,
+    SparseOperator,
+    as_state,
+    nearest_state,
+)
 from fdml_pl.operators.checks import whole_number
 from fdml_pl.operators.labels import labelled
 from fdml_pl.operators.wired import WireLabels, wire_labels
@@ -41,7 +49,7 @@ class StatedCircuit:
 
 
 #: An operator as a file states it, before its qubits are settled.
-Stated = Array | PauliText | StatedCombination | NearestState | StatedCircuit
+Stated = Array | PauliText | StatedCombination | NearestState | StatedCircuit | MeasuredState
 
 
 class Space:
@@ -59,6 +67,7 @@ class Space:
         shapes = [leaf.shape for leaf in leaves if isinstance(leaf, np.ndarray) and leaf.size]
         sizes = [shape[0] for shape in shapes if shape and shape[1:] in ((), (1,), shape[:1])]
         sizes += [2**leaf.circuit.num_qubits for leaf in leaves if isinstance(leaf, StatedCircuit)]
+        sizes += [leaf.dim for leaf in leaves if isinstance(leaf, MeasuredState)]
         sums = [leaf for leaf in leaves if isinstance(leaf, PauliText)]
         _check_numbering(sums)
         self.wires = _declared(qubits, wires)
@@ -108,7 +117,7 @@ class Space:
     def _channel(self, items: list[Stated], name: str) -> Any:
         if len(items) == 1 and isinstance(items[0], StatedCircuit):
             return items[0].circuit
-        if any(isinstance(one, StatedCombination | NearestState | StatedCircuit) for one in items):
+        if not all(isinstance(one, np.ndarray | PauliText) for one in items):
             raise FaultError(name, "a Kraus operator is a matrix or a Pauli sum.")
         settled = self.settled(items, name, True)
         return [item.matrix() if isinstance(item, Operator) else item for item in settled]

@@ -16,6 +16,7 @@ from fdml_pl.learning.forecast import (
 )
 from fdml_pl.learning.loop import Loop, OptimizerLoop
 from fdml_pl.learning.method import LearningMethod
+from fdml_pl.learning.records import learn_from_records
 from fdml_pl.learning.rounds import Rounds
 from fdml_pl.learning.run import Iterate, Run
 from fdml_pl.learning.schedules.adaptive_shots import AdaptiveShots
@@ -31,7 +32,7 @@ _MOST_RESERVED = 1 / 6  # of the budget, for the last estimate
 
 def learn(
     problem: Problem,
-    estimator: Estimator,
+    estimator: Estimator | None = None,
     temperature: Schedule | None = None,
     optimizer: Any = None,
     steps: int = 200,
@@ -46,7 +47,7 @@ def learn(
     rounds: int | None = None,
     max_gates: int | None = None,
 ) -> Run:
-    """Learn a problem's best measurement from circuits, and bound the true optimum.
+    """Learn a problem's best measurement from circuits or from counts, and bound the true optimum.
 
     With ``rounds``, a few large batches try many thermal measurements, and the result is the best
     mixture of them. Otherwise a PennyLane optimizer takes one small batch for each step, and its
@@ -58,13 +59,17 @@ def learn(
     states' circuits. The device's raw counts then choose among them and set the rule, so the
     errors that the run reports are those of the test as it is deployed there.
 
+    With no estimator, it learns from the counts of the problem's measured states, and takes no
+    other setting than ``max_gates``. The inequalities then hold for the true states with 95%
+    confidence. If the counts support no useful test, it warns and says how many more would.
+
     For known matrices, and with ``max_gates`` for any states that can be simulated, ``run.lower``
     is the certified optimum from ``solve``, and no measurement.
 
     Args:
         problem: any problem with two outcomes, or an SDP with a bound. With ``max_gates``, any
             problem that ``shallow`` takes.
-        estimator: the device, and how to measure on it.
+        estimator: the device, and how to measure on it, or None to learn from counts.
         temperature: T, or a function of the step. None cools while T is what limits the result,
             as far as the circuit allows. With ``rounds``, a number is the coldest T to use.
         optimizer: any that takes ``grad_fn``, or SPSA. None takes gradient steps that find their
@@ -107,6 +112,12 @@ def learn(
         "shots": shots,
         "tolerance": tolerance,
     }
+    if estimator is None:
+        others = {"checkpoint": checkpoint, "callback": callback, "rounds": rounds}
+        others |= {"steps": None if steps == 200 else steps, "track_value": track_value or None}
+        return learn_from_records(
+            problem, max_gates, temperature=temperature, initial=initial, **stepping, **others
+        )
     if max_gates is not None:
         refuse_with_max_gates(steps, temperature=temperature, initial=initial, **stepping)
         method = bases = ShallowRounds(problem, estimator, rounds, max_gates)

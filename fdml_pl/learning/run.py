@@ -11,6 +11,7 @@ from fdml_pl.estimation.estimate import Estimate
 from fdml_pl.notebook import html_table
 from fdml_pl.operators import Array, Operator
 from fdml_pl.operators.base import WireLabels
+from fdml_pl.operators.copies import OneCopy
 from fdml_pl.problems import Problem
 from fdml_pl.thermal import fermi_dirac
 
@@ -69,7 +70,7 @@ class Run:
         value: offset + Tr[H M], or Tr[C X] for an SDP, whether minimised or maximised.
         residuals: by how much each constraint is broken; 0 where an inequality holds.
         converged: whether the temperature's optimum was reached, within the errors.
-        stopped_by: "steps", "tolerance", "callback", "budget", or the device's "limits".
+        stopped_by: "steps", "tolerance", "callback", "budget", "records", or the device's "limits".
         shots: all that the run spent, the last estimate included.
         circuits: all its circuits.
         copies: all the copies of states that it consumed.
@@ -91,6 +92,9 @@ class Run:
         price: an estimate of their price in dollars, or None if the profile has no rates.
         measurement: with ``max_gates``, the short circuits and their rules. The run then has the
             temperature 0 and no ``problem``, and has converged if fresh shots met the constraints.
+        effects: the operators of a POVM that was learned from recorded counts. Its estimates come
+            from counts that didn't shape it, and ``shots`` and ``circuits`` are those recorded.
+        one_copy: for such a run with ``copies``, their number, and the size and wires of each.
 
     >>> import fdml_pl as fd
     >>> problem = fd.asymmetric_test([1, 0], [0.6, 0.8], epsilon=0.1)
@@ -122,6 +126,8 @@ class Run:
     seconds: float | None = None
     price: float | None = None
     measurement: ShallowMeasurement | None = None
+    effects: tuple[Array, ...] = ()
+    one_copy: OneCopy | None = None
 
     def __post_init__(self) -> None:
         if not self.mixture:
@@ -173,6 +179,8 @@ class Run:
         array([[1., 0.],
                [0., 0.]])
         """
+        if self.effects:
+            return self.effects[0].copy()
         if self.measurement is not None:
             return self.measurement.matrix()
         parts = (weight * fermi_dirac(A, T) for weight, A, T in self._parts())
@@ -182,7 +190,7 @@ class Run:
         """Every outcome's operator.
 
         Returns:
-            [M, I − M] or, with ``max_gates``, one for each answer to the question.
+            [M, I − M] or, with ``max_gates`` or from counts, one for each answer to the question.
 
         Raises:
             InputError: if the run is of an SDP, or as for :meth:`matrix`.
@@ -192,6 +200,8 @@ class Run:
         >>> len(fd.learn(problem, fd.Estimator(seed=0), max_gates=0).povm())
         3
         """
+        if self.effects:
+            return [effect.copy() for effect in self.effects]
         if self.measurement is not None:
             return self.measurement.povm()
         self.thermal_parts()  # refuses an SDP
@@ -201,6 +211,8 @@ class Run:
     def _parts(self) -> tuple[tuple[float, Operator, float], ...]:
         if self.measurement is not None:
             raise InputError("This run's measurement is not thermal. See run.measurement.settings.")
+        if self.effects:
+            raise InputError("This run's measurement is not thermal. See run.povm().")
         if self.problem is None:
             raise InputError(
                 "This run was loaded from a file that doesn't hold its problem. Give it back with "

@@ -10,6 +10,7 @@ from fdml_pl.estimation.estimate import Estimate
 from fdml_pl.learning.checkpoint import as_columns, from_columns
 from fdml_pl.learning.run import Iterate, Run
 from fdml_pl.learning.stored_problem import problem_content, problem_from_content
+from fdml_pl.operators.copies import OneCopy
 
 
 def run_content(run: Run) -> dict[str, Any]:
@@ -21,6 +22,7 @@ def run_content(run: Run) -> dict[str, Any]:
     problem = None if run.problem is None else problem_content(run.problem)
     measurement = run.measurement and shallow_content(run.measurement)
     history = as_columns(run.history)
+    content["one_copy"] = run.one_copy and run.one_copy._asdict()
     return content | {"history": history, "problem": problem, "measurement": measurement}
 
 
@@ -28,6 +30,8 @@ def run_from_content(content: dict[str, Any]) -> Run:
     """The run that :func:`run_content` was given."""
     parts = dict(content)
     parts["mixture"] = tuple(map(tuple, content.get("mixture", ())))
+    parts["effects"] = tuple(content.get("effects", ()))
+    parts["one_copy"] = OneCopy(**content["one_copy"]) if content.get("one_copy") else None
     if content.get("problem") is not None:
         parts["problem"] = problem_from_content(content["problem"], content["wires"])
     if content.get("measurement") is not None:

@@ -13,6 +13,7 @@ from fdml_pl.errors import InputError
 from fdml_pl.operators import Array
 from fdml_pl.operators.checks import positive
 from fdml_pl.problems import SDP
+from fdml_pl.problems.measured import warn_of_fitted_states
 from fdml_pl.problems.povm import PovmProblem, Rules
 from fdml_pl.problems.problem import Problem, as_problem
 from fdml_pl.solver.blocks.program import BlockProgram
@@ -112,6 +113,7 @@ def solve(
             f"start must be the Solution of a problem with {len(problem.q)} constraint(s), like "
             "this one. Leave it out to start afresh."
         )
+    warn_of_fitted_states(problem)
     # Gradient ascent would show the signs of a face too late.
     strategy = Strategy(ENGINES[method], float(tol), searches_first=method == "gradient")
     if start and start.status == "optimal" and len(start.mu) and not is_povm:

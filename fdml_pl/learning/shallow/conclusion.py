@@ -1,5 +1,6 @@
 """The last estimate of a shallow measurement, and what it shows."""
 
+import itertools
 import math
 from dataclasses import replace
 from typing import Any
@@ -21,6 +22,7 @@ from fdml_pl.learning.stored_run import run_content, run_from_content
 from fdml_pl.operators import Array
 
 _RISK = 0.05
+_MOST_EQUALITIES = 4
 _ERRORS_ALLOWED = 4  # standard errors, which cover the noise of the learned rule too
 
 
@@ -98,12 +100,18 @@ def upper_bound(problem: LinearProblem, seen: Observation, risk: float = _RISK) 
     mixing = np.eye(len(rows))
     mixing[is_soft, -1] = 1.0
     errors = np.sqrt(np.maximum(np.diag(mixing @ covariance @ mixing.T), 0))
-    errors *= -ndtri(risk / np.count_nonzero(~is_soft))
-    if errors[:-1][~problem.is_inequality].any():
+    errors *= -ndtri(risk / (np.count_nonzero(~is_soft) + np.count_nonzero(~problem.is_inequality)))
+    is_open = np.append(~problem.is_inequality, False) & (errors > 0)
+    if is_open.sum() > _MOST_EQUALITIES:
         return math.inf
-    fixed = problem.constants + problem.weights.sum(axis=2).T
-    blend = best_blend(problem, np.vstack([rows + errors - is_soft * errors[-1], fixed]))
-    return problem.value(blend.rows) if problem.is_met(blend.rows[:-1]) else math.inf
+    fixed, values = problem.constants + problem.weights.sum(axis=2).T, []
+    # An equality may be missed on either side. The value is convex, and so is worst at a corner.
+    for signs in itertools.product(*([-1, 1] if is_either else [1] for is_either in is_open)):
+        blend = best_blend(
+            problem, np.vstack([rows + signs * errors - is_soft * errors[-1], fixed])
+        )
+        values.append(problem.value(blend.rows) if problem.is_met(blend.rows[:-1]) else math.inf)
+    return max(values)
 
 
 def _complaint(problem: LinearProblem, gradient: Estimate) -> str:

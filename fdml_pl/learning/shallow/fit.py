@@ -95,15 +95,18 @@ class CountFit:
         if 1 < is_hard.sum() <= _MOST_SHIFTED_ALONE:
             shifts += [size * row for row in np.diag(errors)[is_hard] for size in (-4, 4)]
         found += [self.measurement(self.master.solve(bases, shift=shift)) for shift in shifts]
-        _, basis, rule = found[0].parts[0]
-        for row in np.eye(problem.outcomes):
-            constant = Rule(np.outer(row, np.ones(rule.table.shape[1])), rule.listed)
-            found.append(problem.measurement([Part(1.0, basis, constant)]))
-        return found
+        return found + constant_answers(problem, found[0])
 
     def _errors(self, optimum: Optimum) -> Array:
         (seen,) = self._tallies.observe([self.measurement(optimum)])
         return np.sqrt(np.maximum(np.diag(rows_of(self._problem, seen)[1]), 0))
+
+
+def constant_answers(problem: LinearProblem, like: ShallowMeasurement) -> list[ShallowMeasurement]:
+    """For each outcome, a measurement that always gives it, on a basis of ``like``."""
+    _, basis, rule = like.parts[0]
+    tables = (np.outer(row, np.ones(rule.table.shape[1])) for row in np.eye(problem.outcomes))
+    return [problem.measurement([Part(1.0, basis, Rule(table, rule.listed))]) for table in tables]
 
 
 def mixed(weighted: Sequence[tuple[float, ShallowMeasurement]]) -> list[Part]:

@@ -34,7 +34,7 @@ def checked_records(given: Any, bit_order: Any) -> dict[str, Record]:
     step = -1 if bit_order == "qiskit" else 1
     pooled: dict[str, Counter[int]] = defaultdict(Counter)
     for label, counts in (given if isinstance(given, Mapping) else _of_shadow(given)).items():
-        basis, first = _basis(label), next(iter(pooled), None)
+        basis, first = checked_basis(label, "counts has the key"), next(iter(pooled), None)
         if first and len(first) != len(basis):
             raise InputError(
                 f"counts[{label!r}] is a basis of {len(basis)} qubit(s), but the first basis has "
@@ -61,13 +61,13 @@ def _record(counts: Counter[int], qubits: int) -> Record:
     return Record(np.array(codes, kind), np.array([counts[code] for code in codes], np.int64))
 
 
-def _basis(label: Any) -> str:
+def checked_basis(label: Any, where: str) -> str:
+    """Its letters, in upper case. ``where`` starts the message of a refusal."""
     is_listed = isinstance(label, tuple) and all(isinstance(letter, str) for letter in label)
     text = "".join(label) if is_listed else label
     if not isinstance(text, str) or not re.fullmatch("[XYZxyz]+", text.strip()):
         raise InputError(
-            f"counts has the key {label!r:.60}, but a basis is an X, Y or Z for every qubit, as in "
-            '{"XZ": {"00": 412, "01": 88}}.'
+            f"{where} {label!r:.60}, but a basis is an X, Y or Z for every qubit, as in 'XZ'."
         )
     return str(text).strip().upper()
 

@@ -36,7 +36,8 @@ class MeasuredState(State):
     Raises:
         InputError: naming the entry, if a basis, a key or a count can't be used.
 
-    >>> state = MeasuredState({"Z": {"0": 90, "1": 10}, "X": {"0": 25, "1": 25}})
+    >>> import fdml_pl as fd
+    >>> state = fd.MeasuredState({"Z": {"0": 90, "1": 10}, "X": {"0": 25, "1": 25}})
     >>> state, state.matrix().diagonal().real.round(3)
     (MeasuredState(qubits=1, bases=2, shots=150), array([0.9, 0.1]))
     """

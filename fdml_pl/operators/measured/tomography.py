@@ -59,14 +59,18 @@ def shot_scores(weights: Array) -> Array:
     return _unpaired(_on_each(_SIGNS.T, weights), 3)
 
 
+def chances_of(matrix: Array) -> Array:
+    """The table of a state's probabilities."""
+    return np.maximum(shot_scores(pauli_traces(matrix)) / len(matrix), 0)
+
+
 def likeliest_factor(table: Array) -> Array:
     """F, where F F† is a state of maximum likelihood. The search starts at the mixed state."""
     dim, shares = table.shape[1], table / max(table.sum(), 1)
 
     def loss(point: Array) -> tuple[float, Array]:
         factor, norm = point.view(complex).reshape(dim, dim), point @ point
-        traces = pauli_traces(factor @ factor.conj().T) / norm
-        chances = np.maximum(shot_scores(traces) / dim, 1e-14)
+        chances = chances_of(factor @ factor.conj().T / norm) + 1e-14
         pull = pauli_sum(signed_sums(shares / chances)) / dim
         slope = 2 / norm * (shares.sum() * factor - pull @ factor)
         return -float(np.vdot(shares, np.log(chances))), slope.ravel().view(float)

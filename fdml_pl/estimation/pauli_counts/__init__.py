@@ -1,0 +1,1 @@
+"""Counts in Pauli bases: ``recording`` takes them on a device, and ``estimates`` reads them."""
