@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from fdml_pl import __version__
+from fdml_pl.cli.decide import decide, sequential
 from fdml_pl.cli.demo import demo
 from fdml_pl.cli.devices import devices
 from fdml_pl.cli.learn import cost, learn
@@ -21,7 +22,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Exit codes: 0 an answer, 1 a failure, 2 bad input, 3 no convergence, 130 interrupted.",
 )
-for command in (demo, solve, learn, cost, devices):
+for command in (demo, solve, learn, cost, sequential, decide, devices):
     app.command()(command)
 
 

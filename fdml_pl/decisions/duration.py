@@ -42,9 +42,21 @@ def mean_shots(card: Scorecard, table: Array, paths: int = _PATHS) -> Array:
 
 def fixed_shots(card: Scorecard, table: Array) -> int:
     """The fewest with which one threshold on a sum of scores keeps both limits for every state."""
+    table = _least_favourable(card, table) if card.reserves.any() else table
     against, towards = card.scores[:, is_possible := table.max(axis=0) > 1e-14]
     statistics = (against - towards, against, -towards)
     return int(min(_fewest(card, table[:, is_possible], one) for one in statistics))
+
+
+def _least_favourable(card: Scorecard, table: Array) -> Array:
+    """Measured probabilities, each row tilted as far to the other side as its bound allows."""
+    shares, rows = np.bincount(card.owners, table[0]), []
+    for state, row in enumerate(table):
+        ratios = np.exp(card.scores[int(state >= card.nulls)])
+        gaps = ratios - row @ ratios
+        room = max(np.exp(card.log_means[state, : len(shares)]) @ shares - row @ ratios, 0)
+        rows.append((row * (1 + room * gaps / (row @ gaps**2 + 1e-300))).clip(0))
+    return np.array(rows) / np.sum(rows, axis=1, keepdims=True)
 
 
 def _fewest(card: Scorecard, table: Array, statistic: Array) -> float:

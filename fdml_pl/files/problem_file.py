@@ -3,16 +3,19 @@
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from fdml_pl import problems
 from fdml_pl.errors import FaultError, InputError
 from fdml_pl.files.document import Document, checked_keys, folded
 from fdml_pl.files.entries import Entries
 from fdml_pl.files.qubits import Space
+from fdml_pl.operators.base import WireLabels
 from fdml_pl.operators.checks import whole_number
 from fdml_pl.problems.channels import with_references
 from fdml_pl.text import suggestion
+
+Built = TypeVar("Built")
 
 VERSION = 1
 BUILDERS: dict[str, Callable[..., problems.Problem]] = {
@@ -52,9 +55,18 @@ _ALIASES = dict.fromkeys(_TYPE_KEYS, "problem") | {"maximize": "maximise", "name
 
 def read_problem(path: Path) -> problems.Problem:
     """The problem that a TOML file states."""
+    return _read(path, _build)
+
+
+def read_hypotheses(path: Path) -> tuple[list[Any], list[Any]]:
+    """The nulls and the alternatives of the hypothesis test that a TOML file states."""
+    return _read(path, _hypotheses)
+
+
+def _read(path: Path, build: Callable[[dict[str, Any], Path], Built]) -> Built:
     document = Document(path)
     try:
-        return _build(_flattened(document.table), path.parent)
+        return build(_flattened(document.table), path.parent)
     except InputError as error:
         raise document.refusal(error) from None
     except RecursionError:
@@ -72,14 +84,17 @@ def _flattened(table: dict[str, Any]) -> dict[str, Any]:
     return table
 
 
-def _build(table: dict[str, Any], folder: Path) -> problems.Problem:
+def _arguments(
+    table: dict[str, Any], folder: Path, unneeded: tuple[str, ...] = ()
+) -> tuple[str, dict[str, Any], WireLabels | None]:
+    """The builder's name, its arguments, and the wires if the file names them."""
     entries = Entries(folder)
     _check_version(table, entries)
     kind = _kind(table)
     parameters = inspect.signature(BUILDERS[kind]).parameters
     given = checked_keys(table, [*parameters, *_SETTINGS], _ALIASES)
     for key, parameter in parameters.items():
-        if parameter.default is parameter.empty and key not in given:
+        if parameter.default is parameter.empty and key not in (*given, *unneeded):
             raise FaultError("", f"the key {key!r} is missing, and {kind} needs it.")
 
     arguments = {
@@ -92,15 +107,29 @@ def _build(table: dict[str, Any], folder: Path) -> problems.Problem:
     arguments |= {key: space.settled(item, key, key in _STATES) for key, item in operators.items()}
     if "channels" in arguments:
         arguments["channels"] = space.channels(arguments["channels"], "channels")
-        problem = BUILDERS[kind](**arguments)
-        if "wires" in given and space.wires and problem.dim == 4 ** len(space.wires):
-            problem.wires = with_references(space.wires)
-        return problem
-    if "wires" in given and "wires" in parameters:
+    elif "wires" in given and "wires" in parameters:
         arguments["wires"] = space.wires
     elif "wires" in given:  # such a builder takes the labels from its states
         arguments |= {key: space.with_labels(arguments[key], key) for key in operators}
-    return BUILDERS[kind](**arguments)
+    return kind, arguments, space.wires if "wires" in given else None
+
+
+def _build(table: dict[str, Any], folder: Path) -> problems.Problem:
+    kind, arguments, wires = _arguments(table, folder)
+    problem = BUILDERS[kind](**arguments)
+    if "channels" in arguments and wires and problem.dim == 4 ** len(wires):
+        problem.wires = with_references(wires)
+    return problem
+
+
+def _hypotheses(table: dict[str, Any], folder: Path) -> tuple[list[Any], list[Any]]:
+    kind, given, _ = _arguments(table, folder, ("epsilon", "epsilons"))
+    if not kind.endswith("_test"):
+        raise FaultError("", f"{kind} has no nulls and alternatives. State a robust_test.")
+    if given.get("copies", 1) != 1:
+        raise FaultError("copies", "a sequential test chooses how many to take. Leave it out.")
+    nulls = given["nulls"] if "nulls" in given else [given["rho"]]
+    return nulls, given["alternatives"] if "alternatives" in given else [given["sigma"]]
 
 
 def _check_version(table: dict[str, Any], entries: Entries) -> None:

@@ -54,8 +54,7 @@ class Hypotheses:
         if self.states[0].qubits > MOST_TABULATED_QUBITS:
             return None
         try:
-            terms = [signed_terms(state).items() for state in self.states]
-            return [np.hstack([w**0.5 * part.factor() for part, w in own]) for own in terms]
+            return list(map(factor_of, self.states))
         except InputError:
             return None
 
@@ -63,6 +62,11 @@ class Hypotheses:
     def leading(self) -> list[State]:
         """The heaviest part of each state, for a basis that undoes it."""
         return [max(terms, key=terms.__getitem__) for terms in map(signed_terms, self.states)]
+
+
+def factor_of(state: Operator) -> Array:
+    """An F with ρ = F F†, for a state or a mixture."""
+    return np.hstack([weight**0.5 * part.factor() for part, weight in signed_terms(state).items()])
 
 
 def hypotheses_of(nulls: Any, alternatives: Any, measurement: Any) -> Hypotheses:

@@ -1,7 +1,8 @@
 """From each setting's probabilities, exact or counted, to a scorecard whose limits hold."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,10 @@ from fdml_pl.operators import Array
 
 _IMPOSSIBLE = 1e-20
 _ROUND_OFF = 1e-13
+_CAP_SHARES = (1.0, 0.7, 0.45, 0.25, 0.1)  # a rare high score needs many shots to bound its mean
+
+#: From values, a chance of failure and whether it is a forecast, to a bound on their mean.
+Bound = Callable[[Array, float, bool], float]
 
 
 class Counted(NamedTuple):
@@ -25,6 +30,8 @@ class Counted(NamedTuple):
     #: Other shots, which bound the scores' means.
     checking: Array
     is_exact: Array
+    #: For a state whose shots were taken in other bases, what stands in for ``upper_mean``.
+    indirect: Mapping[int, Bound] = MappingProxyType({})
 
     @staticmethod
     def exactly(table: Array) -> "Counted":
@@ -37,6 +44,17 @@ class Counted(NamedTuple):
         prior = shares.mean(axis=0) * (1 + np.sqrt(counts.shape[1])) + 1 / counts.shape[1]
         smooth = counts + np.outer(~self.is_exact, prior)
         return smooth / smooth.sum(axis=1, keepdims=True)
+
+    def upper(self, state: int, values: Array, failure: float, is_forecast: bool) -> float:
+        """A bound on a state's mean. A forecast of it never looks at the checking outcomes."""
+        row = self.checking[state]
+        if self.is_exact[state]:
+            return float(values @ row)
+        if state in self.indirect:
+            return self.indirect[state](values, failure, is_forecast)
+        if is_forecast:
+            row = self.estimate(self.fitting)[state] * row.sum()
+        return upper_mean(values, row, failure)
 
 
 class Scoring:
@@ -52,15 +70,18 @@ class Scoring:
         #: The best estimate of each state's probability of each column.
         self.table = mixed(weights, [one.estimate(one.fitting + one.checking) for one in counted])
 
-    def card(self, pace: Pace, reserves: Array, cap_shares: Sequence[float]) -> Scorecard:
-        """For each side, the scores under the share of its cap that promises most."""
+    def card(self, pace: Pace, reserves: Array, rivals: int) -> Scorecard:
+        """For each side, the scores under the cap that promises most.
+
+        So many cards share the reserves, if the checking shots will choose among them.
+        """
         sides = []
-        for side, reserve in enumerate(reserves):
-            paces = [replace(pace, caps=share * pace.caps) for share in cap_shares]
+        for side, reserve in enumerate(reserves / rivals):
+            shares = _CAP_SHARES if reserves.any() else (1.0,)
+            paces = [replace(pace, caps=share * pace.caps) for share in shares]
             tried = [self._raw(one, side) for one in paces]
             best = max(tried, key=lambda raw: self._promise(pace, side, raw, reserve))
-            checking = [one.checking for one in self._counted]
-            sides.append(self._normalised(pace, side, best, checking, reserve))
+            sides.append(self._normalised(pace, side, best, reserve, False))
         scores, log_means = np.array([side[0] for side in sides]), np.vstack([s[1] for s in sides])
         owners = self._owners
         if self._rule is not None:  # an outcome whose setting is not told has a mean of at most 1
@@ -79,13 +100,12 @@ class Scoring:
         return np.append(np.log(np.exp(scores) @ self._rule), scores)
 
     def _promise(self, pace: Pace, side: int, raw: Array, reserve: float) -> float:
-        """The drift, if the checking shots turn out like the others. It never looks at them."""
-        tables = [one.estimate(one.fitting) * one.checking.sum(1)[:, None] for one in self._counted]
-        scores = self._normalised(pace, side, raw, tables, reserve)[0][: len(self._owners)]
+        """The drift, if the checking shots turn out like the others."""
+        scores = self._normalised(pace, side, raw, reserve, True)[0][: len(self._owners)]
         return float(np.min(self._fitted[pace.rows(side)[0]] @ scores))
 
     def _normalised(
-        self, pace: Pace, side: int, raw: Array, tables: Sequence[Array], reserve: float
+        self, pace: Pace, side: int, raw: Array, reserve: float, is_forecast: bool
     ) -> tuple[Array, Array]:
         """The scores, shifted so that no doubted state's mean passes 1, and the logs of those."""
         doubted, ratios = pace.rows(side)[1], np.exp(raw[: len(self._owners)])
@@ -93,8 +113,8 @@ class Scoring:
         failure = reserve / max(int(np.sum(~is_exact)), 1)
         means = np.zeros(is_exact.T.shape)
         for at, state in np.ndindex(is_exact.shape):
-            own, row = ratios[self._owners == at], tables[at][doubted][state]
-            means[state, at] = own @ row if is_exact[at, state] else upper_mean(own, row, failure)
+            own, row = ratios[self._owners == at], state + side * pace.nulls
+            means[state, at] = self._counted[at].upper(row, own, failure, is_forecast)
         means *= 1 + _ROUND_OFF
         if len(means) == 1 and self._rule is None:  # each setting can then be fair on its own
             shifts = np.log(means[0])

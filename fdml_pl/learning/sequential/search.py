@@ -17,6 +17,7 @@ from fdml_pl.operators import Array, State
 #: A measurement with more gates or settings must save this share of the copies.
 WORTHWHILE = 0.03
 _MOST_STEPS, _MOST_WORK = 50, 2e7  # of one descent
+_MOST_SETTINGS = 16
 _MOST_UNDONE, _KEPT_STARTS = 6, 2
 _MOST_SPAN, _MOST_POVM_DIM, _POVM_STEPS = 32, 64, 150
 # Near an impossible outcome the loss is a narrow well, which noise widens.
@@ -45,6 +46,8 @@ def best_mixture(pace: Pace, tables: Sequence[Array]) -> dict[int, float]:
 
     least, shares = weighed(range(len(tables)))
     alone = min((weighed([at]) for at in shares), key=lambda found: found[0])
+    if len(shares) > _MOST_SETTINGS:
+        least, shares = weighed(sorted(shares, key=shares.__getitem__)[-_MOST_SETTINGS:])
     if alone[0] * (1 - WORTHWHILE) <= least:
         return alone[1]
     for lightest in sorted(shares, key=shares.__getitem__)[:-1]:
