@@ -12,6 +12,7 @@ from fdml_pl.operators import Array
 
 _PATHS = 4000  # for a standard error of at most about 1.6%
 _LOOKS = 100  # at a path of typical length
+_WIGGLE = 24
 _LEVELS, _MOST_POINTS, _LEAST_RESOLVED = 255, 2**19, 1e-12
 
 
@@ -89,7 +90,7 @@ def _fewest(card: Scorecard, table: Array, statistic: Array) -> float:
         return max(normal, enough)
     found = bisect.bisect_left(range(enough), True, lo=1, key=suffices)
     # Counts are whole, so a few less may suffice where one less doesn't.
-    return next((shots for shots in range(max(found - 6, 1), found) if suffices(shots)), found)
+    return next((shots for shots in range(max(found - _WIGGLE, 1), found) if suffices(shots)), found)
 
 
 def _by_normal_law(card: Scorecard, table: Array, statistic: Array) -> float:

@@ -35,6 +35,11 @@ class RecordReader:
                 "outcomes must be a list with an entry for each shot, or a dictionary of counts, "
                 f"not {outcomes!r:.40}."
             )
+        array = outcomes if isinstance(outcomes, np.ndarray) else np.zeros(0)
+        if array.dtype.kind in "iu" and array.ndim == 1 and array.size:
+            numbers_fit = 0 <= array.min() <= array.max() < len(self._numbered)
+            if numbers_fit:
+                return _unsorted(self._numbered.start + array.astype(int)), None
         items = outcomes.tolist() if hasattr(outcomes, "tolist") else list(outcomes)
         if items and all(isinstance(item, Mapping) for item in items):
             if len(items) != len(self._readings):
@@ -45,8 +50,7 @@ class RecordReader:
             pairs = [((at, bits), n) for at, own in enumerate(items) for bits, n in own.items()]
             return self._counted(pairs)
         columns = np.array([self._column(item, at) for at, item in enumerate(items)], int)
-        _warn_if_sorted(columns)
-        return columns, None
+        return _unsorted(columns), None
 
     def _counted(self, pairs: list[tuple[Any, Any]]) -> tuple[Array, Array]:
         columns = [self._column(key, key) for key, _ in pairs]
@@ -84,7 +88,8 @@ class RecordReader:
         return int(self._starts[int(setting)] + reading.columns(codes)[0])
 
 
-def _warn_if_sorted(columns: Array) -> None:
+def _unsorted(columns: Array) -> Array:
+    """The columns, with a warning if their order is too tidy to be that of measurement."""
     counts = np.unique(columns, return_counts=True)[1]
     chance = gammaln(len(counts) + 1) + gammaln(counts + 1).sum() - gammaln(len(columns) + 1)
     if np.count_nonzero(np.diff(columns)) < len(counts) and chance < _TOO_ORDERLY:
@@ -93,3 +98,4 @@ def _warn_if_sorted(columns: Array) -> None:
             "only for the order in which the copies were measured. Pass counts as a dictionary.",
             UserWarning,
         )
+    return columns

@@ -16,6 +16,7 @@ import numpy as np
 
 from fdml_pl.backends.backend import Backend
 from fdml_pl.backends.circuit import Circuit
+from fdml_pl.backends.cost import Bill
 from fdml_pl.backends.counts import Tally
 from fdml_pl.decisions import SequentialTest, Verdict
 from fdml_pl.decisions.readings import BasisReading
@@ -80,6 +81,8 @@ class Decision:
         """Send batches until one decides, or the copies or a cap run out."""
         test, backend, shares = self._test, self._dispatcher.backend, self._settings.shares
         ledger, before = backend.ledger, replace(backend.ledger)
+        stopped = [bill for key, bill in ledger.prepaid.items() if key in ledger.jobs]
+        self._prepaid = Bill.total([ledger.recounted, *stopped])
         drawn = settings = codes = columns = np.zeros(0, int)
         verdict = self._judged(columns)
         while verdict.accept is None and (taken := len(columns)) < self._most:
@@ -89,7 +92,7 @@ class Decision:
             kinds = (drawn := np.append(drawn, more))[taken:]
             is_single = self._goes_shot_by_shot(kinds)
             kinds = self._affordable(kinds, is_single)
-            if taken and not backend.affords(self._batch(kinds, is_single)[0]):
+            if taken and not self._affords(kinds, is_single):
                 warn(
                     f"The estimator's cap ended the test undecided, after {verdict.copies} copies."
                 )
@@ -151,11 +154,20 @@ class Decision:
         )
         return [self._settings.circuit(kinds[group[0]], len(group)) for group in groups], groups
 
+    def _affords(self, kinds: Array, is_single: bool) -> bool:
+        """Whether the caps allow it, so that a call that was stopped sends the same batches."""
+        backend, circuits = self._dispatcher.backend, self._batch(kinds, is_single)[0]
+        recounted = backend.ledger.recounted
+        return backend.affords(circuits) or backend.ledger.affords(
+            backend.shots(circuits) - (self._prepaid.shots - recounted.shots),
+            backend.price(circuits) - (self._prepaid.price - recounted.price),
+        )
+
     def _affordable(self, kinds: Array, is_single: bool) -> Array:
         """As many of the first copies as the caps allow, and at least one."""
 
         def is_too_many(count: int) -> bool:
-            return not self._dispatcher.backend.affords(self._batch(kinds[:count], is_single)[0])
+            return not self._affords(kinds[:count], is_single)
 
         if not is_too_many(len(kinds)):
             return kinds
