@@ -90,7 +90,7 @@ def _fewest(card: Scorecard, table: Array, statistic: Array) -> float:
         return max(normal, enough)
     found = bisect.bisect_left(range(enough), True, lo=1, key=suffices)
     # Counts are whole, so a few less may suffice where one less doesn't.
-    return next((shots for shots in range(max(found - _WIGGLE, 1), found) if suffices(shots)), found)
+    return next(filter(suffices, range(max(found - _WIGGLE, 1), found)), found)
 
 
 def _by_normal_law(card: Scorecard, table: Array, statistic: Array) -> float:

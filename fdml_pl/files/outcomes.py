@@ -17,6 +17,8 @@ _ROLES = {
     "count": "counts?|shots|frequency",
     "bit": r"(q|c|qubit|bit|wire)_?\[?\d+\]?",
 }
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|^```")  # and not a spreadsheet's error
+_EXPONENT = re.compile(r"\d\.\d*e\+?\d\d?", re.IGNORECASE)
 _WHOLE = re.compile(r"(\d+)([.,]0*)?(e\+?00)?", re.IGNORECASE)  # as numpy.savetxt writes them
 
 
@@ -62,7 +64,7 @@ def _from_lines(text: str, bits: int, settings: int, reads_strings: bool) -> Any
             raise InputError(f"line {line} has {len(cells)} entries, but the first has {width}.")
         for role, column in columns.items():
             own = [cell for cell, its in zip(cells, roles, strict=True) if its == role]
-            column.append("".join(_digits(cell, line, role == "bit") for cell in own))
+            column.append("".join(_digits(cell, line, role) for cell in own))
     if "bit" in columns and bits == 1 and not header and "setting" not in columns:
         raise InputError('it has several columns. Name them, as in "outcome,count".')
     entries: list[Any] = columns.get("bit") or columns["outcome"]
@@ -74,26 +76,33 @@ def _from_lines(text: str, bits: int, settings: int, reads_strings: bool) -> Any
 
 
 def _table(text: str) -> tuple[list[str], list[tuple[int, list[str]]]]:
-    """The last line of words before the numbers, and each later line's cells."""
-    header, rows = list[str](), list[tuple[int, list[str]]]()
-    for number, line in enumerate(text.splitlines(), 1):
-        line = line.split("#")[0].strip()
-        delimiter = next((mark for mark in "\t;|," if mark in line), " ")
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-        cells = [cell.strip(" '") for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        if (
-            not rows
-            and cells
-            and not any(_WHOLE.fullmatch(cell) for cell in cells[-1:] + cells[:1])
-        ):
-            header = cells if len(header) < 2 or any(map(_role, cells)) else header
-        elif cells:
+    """The columns' names, if they are given, and the cells of each line of data."""
+    header, rows, has_title = list[str](), list[tuple[int, list[str]]](), False
+    for number, whole in enumerate(text.splitlines(), 1):
+        line, *comment = _COMMENT.split(whole, maxsplit=1)
+        if not (rows or header) and any(map(_role, names := _cells(line or "".join(comment)))):
+            if line or all(map(_role, names)):  # numpy.savetxt writes the header as a comment
+                header = names
+        elif not (cells := _cells(line)):
+            continue
+        elif rows or header or any(_WHOLE.fullmatch(cell) for cell in (cells[0], cells[-1])):
             rows.append((number, cells))
-    if header and not rows and not any(map(_role, header)):
+        elif line.startswith("#"):
+            raise InputError(f"line {number} has a spreadsheet's error, {line!r:.40}.")
+        else:
+            has_title = True
+    if has_title and not (rows or header):
         raise InputError("it holds no outcomes. Give a line for each shot, such as 2 or 011.")
-    return header if any(map(_role, header)) else [], rows
+    return header, rows
+
+
+def _cells(line: str) -> list[str]:
+    delimiter = next((mark for mark in "\t;|," if mark in line), " ")
+    cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True), [])
+    cells = [cell.strip(" '") for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
 
 
 def _role(name: str) -> str:
@@ -116,11 +125,15 @@ def _roles(header: list[str], width: int, settings: int) -> list[str]:
     return first + (["outcome"] if width - len(first) == 1 else ["bit"] * (width - len(first)))
 
 
-def _digits(cell: str, line: int, is_bit: bool) -> str:
+def _digits(cell: str, line: int, role: str) -> str:
+    if _EXPONENT.fullmatch(cell) and float(cell).is_integer() and role == "count":
+        return str(int(float(cell)))
     found = _WHOLE.fullmatch(cell)
-    if not found or (is_bit and found[1] not in ("0", "1")):
-        wanted = 'bit. Name the columns, as in "outcome,count"' if is_bit else "outcome or count"
-        raise InputError(f"line {line} has {cell!r:.40}, which is no {wanted}.")
+    if role == "count" and re.fullmatch(r"\d{1,3}[.,]000", cell):
+        raise InputError(f"line {line} has {cell!r}, which may be thousands. Write digits alone.")
+    if not found or (role == "bit" and found[1] not in ("0", "1")):
+        advice = '. Name the columns, as in "outcome,count"' * (role == "bit")
+        raise InputError(f"line {line} has {cell!r:.40}, which is no {role}{advice}.")
     return found[1]
 
 
