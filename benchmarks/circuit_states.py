@@ -72,8 +72,8 @@ def sizes():
 def as_learned():
     """What a test costs at the temperature that rounds choose, which is far below those above."""
     print(f"\nTests at ε = 0.1 after 12 rounds of {NOISY_SHOTS:,} shots on fdml.spectral:\n")
-    print("| Qubits + hidden | T | CNOTs to deploy | Fewest | Most | Value less the optimum |")
-    print("|---" * 6 + "|")
+    print("| Qubits + hidden | T | CNOTs to deploy | Fewest | Most |")
+    print("|---" * 5 + "|")
     for qubits, hidden in [(1, 0), (3, 0), (2, 1)]:
         rows = []
         for seed in range(5):
@@ -81,12 +81,10 @@ def as_learned():
             problem = fd.asymmetric_test(rho, sigma, 0.1)
             estimator = fd.Estimator("fdml.spectral", shots=NOISY_SHOTS, seed=seed)
             run = fd.learn(problem, estimator, rounds=12)
-            value = np.vdot(run.matrix(), problem.H.matrix()).real
-            gates = fd.Estimator().cost(run, rho).two_qubit_gates
-            rows.append((run.temperature, gates, value - fd.solve(problem).value))
-        (temperature, gates, excess), counts = np.median(rows, axis=0), [row[1] for row in rows]
+            rows.append((run.temperature, fd.Estimator().cost(run, rho).two_qubit_gates))
+        (temperature, gates), counts = np.median(rows, axis=0), [row[1] for row in rows]
         cells = f"{temperature:.3f} | {gates:,.0f} | {min(counts):,} | {max(counts):,}"
-        print(f"| {qubits} + {hidden} | {cells} | {excess:.4f} |", flush=True)
+        print(f"| {qubits} + {hidden} | {cells} |", flush=True)
 
 
 def noise():

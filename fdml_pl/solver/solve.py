@@ -94,6 +94,30 @@ def solve(
         InputError: if an argument can't be used, or the problem doesn't fit in memory.
         NotConverged: if the steps or the digits run out. It carries the best ``solution``.
 
+    Notes:
+        ``lower`` is a value of the dual function, less an estimate of its round-off. ``upper`` is
+        the value of a measurement that meets each constraint to ``tol``/100 of that constraint's
+        size. Each remaining violation adds four times its product with the multiplier. An optimum
+        very close to 0 is accepted once the bounds are within 1e-12 of the size of H. For an SDP
+        with no bound, the limit is 1e-10 of the size of H times the size of X that the constraints
+        imply.
+
+        A face that one constraint shows, such as a type I error of 0, is found before the solve
+        begins. Any other is sought only when the multipliers grow large or a run fails, and the
+        reduction repeats if the smaller problem has a face of its own. Where an SDP lets X grow for
+        ever at no cost, its dual is reduced in the same way. If the optimum is not attained,
+        ``matrix()`` is a large X within ``tol`` of it.
+
+        On a face, ``mu`` and the certificate hold large finite multipliers in place of the infinite
+        ones. With one reduction, their dual value is within about 1e-7 of ``lower``. It is less
+        close after several reductions, or if a constraint has tiny eigenvalues.
+
+        The fixed-point iteration subtracts what all the weighted states have in common, drops
+        columns that have shrunk to nothing, and extrapolates from its last 16 steps. It stops only
+        when the certificate proves ``tol``. After 150 + 60·d steps an interior-point method takes
+        over, whose steps take a time of order d⁶. That is rare in discrimination, and common in
+        exclusion.
+
     >>> import fdml_pl as fd
     >>> solution = fd.solve(fd.asymmetric_test([1, 0], [0.5**0.5, 0.5**0.5], epsilon=0.1))
     >>> solution.status, round(solution.value, 6), solution.lower <= 0.2 <= solution.upper
