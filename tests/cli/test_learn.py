@@ -167,3 +167,13 @@ def test_a_plugins_refusal_gets_a_message(fdml, monkeypatch):
     monkeypatch.setattr(qp.devices.ReferenceQubit, "execute", refuse)
     error = fdml("learn asymmetric.toml -d reference.qubit --json", code=2).data["error"]
     assert error == "reference.qubit refused the circuits: no rotations"
+
+
+def test_recorded_counts_are_learned_with_no_device(fdml):
+    data = fdml("learn counts.toml --json -o run.json").data
+    best = fd.solve(fd.asymmetric_test([[0.95, 0], [0, 0.05]], [0.5**0.5] * 2, 0.1)).value
+    assert data["lower"] < best < data["upper"] < data["lower"] + 0.1 and data["device"] is None
+    assert fd.load_result("run.json").value.value == data["value"]
+    assert "converged on recorded counts" in fdml("learn counts.toml --max-gates 0").stdout
+    assert "--device has no use" in fdml("learn counts.toml -d lightning.qubit", 2).stderr
+    assert "sampling error" in fdml("solve counts.toml").stderr

@@ -13,6 +13,7 @@ _BASIS = re.compile("[XYZ]+", re.IGNORECASE)
 # Quotes, a ket and a spreadsheet's ="001" all keep the zeros.
 _BITS = re.compile(r"""=?["'|]?(?:0b)?([01][01 ]*)(?:[.,]0{1,2})?["'>⟩]?""")
 _NUMBER = re.compile(r"[-+]?[\d.,][\d., ]*(e[-+]?\d+)?", re.IGNORECASE)
+_NOTE = re.compile(r"(?![XYZ]+\b)[^\W\d]{2}|\W+$", re.IGNORECASE)
 _HEADINGS = {
     "basis": r"(pauli|measurement)? ?(bas[ie]s|settings?)|pauli|observable",
     "bits": r"bits?|bit ?strings?|outcomes?|results?|string|key|state",
@@ -121,6 +122,8 @@ def _grid(heading: _Row, rows: list[_Row], path: Path) -> list[_Entry]:
             continue
         entries = []
         for line, cells in _data(rows, heading, path):
+            if any(cells[place] for place in places if place > own[0] and place not in own):
+                raise refusal(path, line, "it has a count in a column with no heading.")
             for place in own:
                 pair = cells[own[0] - 1], heading.cells[place]
                 shots = "0" if cells[place].lower() in ("", "nan") else cells[place]
@@ -134,7 +137,7 @@ def _data(rows: list[_Row], heading: _Row, path: Path) -> Iterator[_Row]:
     width = len(heading.cells)
     for line, cells in rows:
         filled = [cell for cell in cells if cell]
-        is_note = len(filled) == 1 and re.match(r"(?![XYZ]+\b)[^\W\d]{2}|-{2}", filled[0], re.I)
+        is_note = len(filled) == 1 and _NOTE.match(filled[0])
         if is_note or _is_total(filled[0]) or cells == heading.cells:
             continue
         if any(cells[width:]):
