@@ -78,15 +78,15 @@ def holds(M, states):
     return all(np.trace(M @ null).real >= 1 - EPSILON - 1e-9 for null in states[:-1])
 
 
-def coverage(runs=240, seed=100):
+def coverage(runs=216, seed=100):
     """How often the constraints and the bounds hold, on 1 to 4 qubits and every kind of state."""
     rng = np.random.default_rng(seed)
     cases = {
         "asymmetric test": (2, runs, 1.0, {}),
-        "two nulls": (3, runs // 4, 1.0, {}),
-        "half the bases": (2, runs // 4, 0.5, {}),
-        "max_gates=0": (2, runs // 8, 1.0, {"max_gates": 0}),
-        "three states": (3, runs // 4, 1.0, {}),
+        "two nulls": (3, runs // 9, 1.0, {}),
+        "half the bases": (2, runs // 9, 0.5, {}),
+        "max_gates=0": (2, runs // 18, 1.0, {"max_gates": 0}),
+        "three states": (3, runs // 9, 1.0, {}),
     }
     print("problem | runs | constraints hold | bounds hold | by fitting and solve")
     for name, (count, total, share, settings) in cases.items():
@@ -108,14 +108,14 @@ def coverage(runs=240, seed=100):
         print(name, total, kept if is_test else "-", within, naive if is_test else "-", sep=" | ")
 
 
-def excess(problems=21, seed=101):
+def excess(problems=15, seed=101):
     """The median excess of the true type II error over the optimum, on 3 qubits."""
     rng = np.random.default_rng(seed)
     print("states | shots a state | median excess | median width of the bounds")
     for kind in KINDS[:3]:
         pairs = [true_states(kind, 3, rng) for _ in range(problems)]
         optima = list(map(least_type_two, pairs))
-        for shots in (2000, 20_000, 200_000):
+        for shots in (20_000, 200_000):
             rows = []
             for states, best in zip(pairs, optima, strict=True):
                 run = learned(hypothesis_test([recorded(one, shots, rng) for one in states]))

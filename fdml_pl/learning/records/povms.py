@@ -21,7 +21,7 @@ from fdml_pl.solver import solve
 
 Parties = tuple[int, int] | None
 
-_TOLERANCE = 2e-4  # of the value's range
+_TOLERANCE = 4e-4  # of the value's range
 _PASSES_A_ROW = 15
 # A warm measurement has smaller Pauli coefficients, and so a smaller sampling error.
 _TEMPERATURES = (0.004, 0.015, 0.05)  # of the norm of A

@@ -23,7 +23,7 @@ from fdml_pl.learning.records.povms import Parties, PovmSearch, rows_and_errors
 from fdml_pl.learning.shallow.fit import CountFit, constant_answers, mixed
 from fdml_pl.operators import Array, State
 
-_MARGINS = (0.0, -2.0, 2.0, 4.0, 8.0)  # by which the targets are moved, in standard errors
+_MARGINS = (0.0, 2.0, 4.5, -2.0)  # by which the targets are moved, in standard errors
 _MOST_BASES = 100
 _ENOUGH_SHOTS = 100
 _CLEAR = 2.5  # standard errors
