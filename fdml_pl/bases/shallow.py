@@ -93,6 +93,8 @@ def simulation_of(problem: LinearProblem) -> Simulation | None:
     try:
         return Simulation([state.factor() for state in problem.states])
     except InputError:
+        if any(state.is_measured for state in problem.states):
+            raise  # it names the way to learn from wide counts
         return None
 
 

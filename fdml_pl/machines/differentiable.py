@@ -18,6 +18,7 @@ from fdml_pl.machines.terms import Terms
 from fdml_pl.operators import Operator, as_state, as_states, is_circuit
 from fdml_pl.operators.checks import numeric_array
 from fdml_pl.operators.labels import on_wires
+from fdml_pl.operators.measured import warn_of_fits
 
 # tanh is ±1 to round-off past 20, and the Padé form below is exact to round-off up to 20/2¹¹.
 _FEWEST_DOUBLINGS = 11
@@ -95,6 +96,7 @@ def _tensor(value: Any, name: str, terms: Terms) -> Any:
     if isinstance(value, Operator) or is_circuit(value):
         with qp.queuing.AnnotatedQueue():  # as in a QNode, where tracked parameters are refused
             (state,) = as_states({name: value}, terms.operators[0])
+            warn_of_fits([state])
         return on_wires(state, terms.wires).matrix()
     if hasattr(value, "dims"):  # QuTiP's and Qiskit's objects
         return as_state(value, name).matrix()

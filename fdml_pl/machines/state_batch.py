@@ -6,6 +6,7 @@ import numpy as np
 
 from fdml_pl.memory import require_memory
 from fdml_pl.operators import Array, CircuitState, Ket, Operator
+from fdml_pl.operators.measured import warn_of_fits
 
 
 class StateBatch:
@@ -25,6 +26,7 @@ class StateBatch:
     @classmethod
     def of(cls, states: Sequence[Operator]) -> "StateBatch":
         """The batch of checked states. A ``CircuitState`` is simulated."""
+        warn_of_fits(states)
         dim = states[0].dim
         kets = [_ket(state) for state in states]
         mixed = [state for state, ket in zip(states, kets, strict=True) if ket is None]

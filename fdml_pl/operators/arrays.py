@@ -21,7 +21,8 @@ _SINGLE_ROUND_OFF = 1e-5
 _SIXTH_DECIMAL = 1e-6
 _USE_NEAREST = (
     "If it was estimated from measurements, use fd.nearest_state(matrix), or "
-    "{ nearest_state = … } in a problem file."
+    "{ nearest_state = … } in a problem file. To allow for the sampling error, give the counts "
+    "to fd.MeasuredState."
 )
 
 

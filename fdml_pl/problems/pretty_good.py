@@ -7,6 +7,7 @@ import numpy as np
 
 from fdml_pl.memory import require_dense
 from fdml_pl.operators import Array
+from fdml_pl.operators.measured import warn_of_fits
 from fdml_pl.problems.factors import as_one_state
 from fdml_pl.problems.povm import checked_priors, checked_states
 
@@ -38,6 +39,7 @@ def pretty_good_measurement(states: Sequence[Any], priors: Any = None) -> list[A
     array([0.6667, 0.    ])
     """
     checked = checked_states(states, least=1)
+    warn_of_fits(checked)
     weights, dim = checked_priors(priors, len(checked)), checked[0].dim
     require_dense(dim, len(checked) + 3, "the pretty good measurement")
     factors = [np.sqrt(p) * as_one_state(s).factor() for p, s in zip(weights, checked, strict=True)]

@@ -112,3 +112,17 @@ def test_no_device_prepares_a_measured_state(device):
         with pytest.raises(fd.InputError, match="counts and no circuit"):
             attempt()
     assert estimator.deploy(M, state.simulated()).value == pytest.approx(0.9, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        lambda states: fd.FermiDiracMachine([qp.Z(0)]).fit(states, [0, 1]),
+        lambda states: fd.FermiDiracDetector().fit(states),
+        fd.pretty_good_measurement,
+    ],
+)
+def test_exact_work_says_that_it_uses_the_fit(work):
+    states = [MeasuredState({"Z": {"0": 9, "1": ones}}) for ones in (1, 20)]
+    with pytest.warns(fd.AccuracyWarning, match="fitted state"):
+        work(states)

@@ -24,6 +24,7 @@ from fdml_pl.machines.detector.projector import (
 from fdml_pl.operators import Array, Operator, as_states, is_circuit
 from fdml_pl.operators.checks import positive, real_number, sequence
 from fdml_pl.operators.labels import on_wires
+from fdml_pl.operators.measured import warn_of_fits
 
 _KIND, _VERSION = "detector", 1
 _SETTINGS = ("retained", "temperature", "false_alarms")
@@ -280,6 +281,7 @@ def _checked(states: Any, M: Operator | None) -> list[Operator]:
     if given is None or isinstance(given[0], numbers.Number):
         raise InputError("states must be a list of states. For a single one, pass [state].")
     checked = as_states({f"states[{index}]": state for index, state in enumerate(given)}, M)
+    warn_of_fits(checked)
     if M is not None and checked[0].dim != M.dim:
         raise InputError(
             f"states have dimension {checked[0].dim}, but the detector was fitted on states of "

@@ -3,4 +3,4 @@
 ``counts`` checks what a user recorded, and ``tomography`` turns that into a matrix.
 """
 
-from fdml_pl.operators.measured.state import MeasuredState
+from fdml_pl.operators.measured.state import MeasuredState, warn_of_fits

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
 
-from fdml_pl.errors import InputError
-from fdml_pl.operators.base import Array, State
+from fdml_pl.errors import InputError, warn
+from fdml_pl.operators.base import Array, Operator, State
 from fdml_pl.operators.measured.counts import checked_records
 from fdml_pl.operators.measured.tomography import likeliest_factor, table_of
 from fdml_pl.operators.states import DensityMatrix
@@ -112,6 +112,15 @@ def reordered_counts(state: MeasuredState, sources: Sequence[int]) -> MeasuredSt
             for basis, counts in state.counts.items()
         }
     )
+
+
+def warn_of_fits(states: Iterable[Operator]) -> None:
+    """Warn that exact work takes each measured state's fit for the truth."""
+    if any(state.is_measured for state in states):
+        warn(
+            "Each MeasuredState is replaced by its fitted state, so the results leave out the "
+            "sampling error. To use the fit with no warning, pass state.simulated()."
+        )
 
 
 def _refuse_to_prepare() -> NoReturn:
