@@ -58,10 +58,10 @@ class BasisSearch:
         end = simulation.work + effort
         for index, gates in enumerate(depths):
             # The deepest get the most.
-            share = (end - simulation.work) / (2 ** (len(depths) - index) - 1) ** 0.7
+            share = (end - simulation.work) / (2 ** (len(depths) - index) - 1) ** 1.8
             stop = simulation.work + share
             for start in self._starts(gates, undone):
-                steps = self._steps(start, share / 16)
+                steps = self._steps(start, share / 36)
                 self._descend(
                     start,
                     self._stages[: None if self._problem.is_tight.any() else 2],
@@ -80,7 +80,8 @@ class BasisSearch:
         for _ in range(_MOST_SWEEPS):
             if self._has_reached(optimum, target) or self._simulation.work > stop:
                 break
-            before, best = optimum.cost, next(iter(self.master.shares(optimum)))
+            # The longest basis in use has the most to gain, though it may still weigh little.
+            before, best = optimum.cost, max(self.master.shares(optimum), key=lambda b: len(b.links))
             steps, mu = self._steps(best, effort / 12), optimum.blend.mu
             if stalled >= patience:
                 break
