@@ -80,8 +80,11 @@ class BasisSearch:
         for _ in range(_MOST_SWEEPS):
             if self._has_reached(optimum, target) or self._simulation.work > stop:
                 break
-            # The longest basis in use has the most to gain, though it may still weigh little.
-            before, best = optimum.cost, max(self.master.shares(optimum), key=lambda b: len(b.links))
+            # The longest basis in use has the most to gain, though it may weigh little.
+            before, best = (
+                optimum.cost,
+                max(self.master.shares(optimum), key=lambda b: len(b.links)),
+            )
             steps, mu = self._steps(best, effort / 12), optimum.blend.mu
             if stalled >= patience:
                 break
