@@ -79,6 +79,8 @@ class Backend:
         self.is_ideal = self._runner.is_ideal
         #: Whether it is hardware, or a simulator that is known to have noise.
         self.is_noisy = self._runner.is_noisy
+        #: Whether a barrier keeps its compiler from cancelling gates that undo each other.
+        self.keeps_barriers = family_of(profile.device).mitigates
         self.most_qubits = profile.limits.qubits
         cap = None if max_price is None else positive(max_price, "max_price")
         if cap is not None and profile.paid and profile.rates is None:

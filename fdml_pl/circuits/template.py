@@ -104,6 +104,10 @@ def _rule(*parameters: Any, wires: Wires, block: GateBlock) -> None:
     Template.compute_decomposition(wires, block.at(parameters))
 
 
+class Fence(qp.Barrier):
+    """A barrier that reaches the device's compiler. Those in a user's circuit are dropped."""
+
+
 class Repetition(GateBlock):
     """``body``, a list of gates on the wires ``labels`` (or 0, 1, …), run ``times`` times."""
 

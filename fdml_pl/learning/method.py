@@ -8,6 +8,7 @@ from fdml_pl.backends.circuit import Circuit
 from fdml_pl.estimation.dispatcher import Dispatcher
 from fdml_pl.learning.dual import MeasuredDual
 from fdml_pl.learning.loop.subject import Subject
+from fdml_pl.learning.overlaps.experiment import OverlapBounds
 from fdml_pl.learning.readings import Readings, Trial
 from fdml_pl.learning.run import Iterate
 from fdml_pl.operators import Array
@@ -39,6 +40,8 @@ class ThermalMethod(LearningMethod):
     remedy: ClassVar[str]
     dual: MeasuredDual
     tolerance: float | None = None
+    #: Whether the user said how cold the result is to be.
+    has_chosen_temperature = False
 
     @abstractmethod
     def result(self, point: Array, history: list[Iterate], stopped_by: str) -> list[Trial]:
@@ -47,6 +50,10 @@ class ThermalMethod(LearningMethod):
     def evidence(self, last: Readings) -> tuple[Readings, int]:
         """All the readings, and how many of the last ones are of a mixture near the result."""
         return last, len(last)
+
+    def overlap_bounds(self) -> OverlapBounds | None:
+        """What the states' overlaps say of the optimum, if they were measured."""
+        return None
 
     def cooling_advice(self) -> str:
         """How to get a colder measurement than this run's."""

@@ -19,7 +19,7 @@ from fdml_pl.backends.compile.program import GateLoop, GateProgram, Node, Nodes,
 from fdml_pl.circuits.protocols.base import Measurement
 from fdml_pl.circuits.synthesis.kets import IDLE_GATES, amplitudes, load_ket
 from fdml_pl.circuits.synthesis.reset import Reset
-from fdml_pl.circuits.template import Gate, GateBlock, Repeat, Template
+from fdml_pl.circuits.template import Fence, Gate, GateBlock, Repeat, Template
 from fdml_pl.operators import Array, State
 from fdml_pl.operators.base import padded
 from fdml_pl.operators.circuits.gates import applied
@@ -139,6 +139,8 @@ class Lowering:
         return self.nodes(load_ket(amplitudes(preparation), preparation.wires.tolist()))
 
     def _lowered(self, gate: Gate) -> Nodes:
+        if type(gate) is Fence:
+            return () if self._gate_set.loads_states else (qp.Barrier(gate.wires),)
         if gate.name in IDLE_GATES:
             return ()
         if self._gate_set.holds(gate) or type(gate) is Reset:

@@ -107,6 +107,16 @@ def flip(pattern: Pattern, scratch: Wires = ()) -> list[Gate]:
     return flips(is_flipped.ravel(), list(pattern))
 
 
+def phase(pattern: Pattern, angle: float, scratch: Wires = ()) -> list[Gate]:
+    """As :func:`flip`, with the factor exp(i · angle) in place of −1."""
+    if flip_scratch(len(pattern)):
+        folded = Conjunction(pattern, scratch, most=3)
+        return folded.around(phase(folded.pattern, angle))
+    phases = np.zeros((2,) * len(pattern))
+    phases[tuple(pattern.values())] = angle
+    return _diagonal(phases.ravel(), list(pattern))
+
+
 def flips(is_flipped: Array, wires: Wires) -> list[Gate]:
     """Change the sign of the basis states that are marked, up to a global phase."""
     products = is_flipped.reshape((2,) * len(wires))

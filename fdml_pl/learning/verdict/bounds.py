@@ -58,7 +58,7 @@ def computed_bounds(dual: MeasuredDual, pooled: Readings, solution: Solution) ->
     sampling = _POOLED_ERRORS * pooled.stderr(weights, priced)
     bias = weights @ pooled.biases * np.abs(priced @ dual.state_weights).sum()
     upper = weights @ pooled.means @ priced + sampling + bias
-    ceiling = _value_limits(dual)[1]
+    ceiling = value_limits(dual)[1]
     # Noise in preparing the states, or its mitigation, can show a value that no measurement has.
     certified = solution.upper if solution.status == "optimal" else -math.inf
     distinct = pooled.merged()
@@ -75,7 +75,7 @@ def computed_bounds(dual: MeasuredDual, pooled: Readings, solution: Solution) ->
 
 def measured_bounds(dual: MeasuredDual, readings: Readings, pooled: Readings) -> Bounds:
     """Both bounds from the readings alone."""
-    floor, ceiling = _value_limits(dual)
+    floor, ceiling = value_limits(dual)
     if len(repeated := pooled.merged()) < len(pooled):  # a trial's repeats are stronger together
         readings = readings + repeated
     single_errors = float(-ndtri(_SINGLE_RISK / len(readings)))
@@ -109,7 +109,7 @@ def _pooling(readings: Readings) -> Array:
     return readings.shots / readings.shots.sum() if readings.covariances.any() else readings.weights
 
 
-def _value_limits(dual: MeasuredDual) -> tuple[float, float]:
+def value_limits(dual: MeasuredDual) -> tuple[float, float]:
     """The least and the greatest value that any measurement has."""
     weights, offset = dual.state_weights[-1], dual.problem.offset
     return offset + weights[weights < 0].sum(), offset + weights[weights > 0].sum()
@@ -155,4 +155,4 @@ def _highest_lagrangian(dual: MeasuredDual, means: Array, errors: Array) -> tupl
     least = solved.mip_dual_bound if is_equality.any() else solved.fun
     upper, mu = origin - scale * least, (solved.x[:size] - solved.x[size : 2 * size]) * units
     # Past every measurement's value, the readings have not shown that any is feasible.
-    return (upper if upper <= _value_limits(dual)[1] + 1e-6 * scale else math.inf), mu
+    return (upper if upper <= value_limits(dual)[1] + 1e-6 * scale else math.inf), mu

@@ -24,6 +24,7 @@ from fdml_pl.learning.verdict.bounds import (
 from fdml_pl.learning.verdict.convergence import Convergence
 from fdml_pl.learning.verdict.independence import are_independent
 from fdml_pl.learning.verdict.noise import UNCOUNTED_NOISE, deployment_caveat, has_noise
+from fdml_pl.learning.verdict.overlaps import FALLS_SHORT, overlap_advice, tighter_overlaps
 from fdml_pl.problems import SDP
 
 
@@ -86,6 +87,9 @@ def _verdict(
         bounds = measured_bounds(dual, readings, readings[-recent:])
     else:
         bounds = computed_bounds(dual, readings[-recent:], solution)
+    measured, overlaps = bounds, tighter_overlaps(method, bounds)
+    if overlaps is not None:
+        bounds = Bounds(overlaps.lower, overlaps.upper)
     complaint = Convergence(method, last, solution).complaint()
     if bounds.lower == math.inf and not complaint:
         complaint = ": the problem is infeasible, since its dual exceeds every possible value."
@@ -99,12 +103,15 @@ def _verdict(
             ", as far as can be told: two of its constraints were never seen to vary apart, so "
             "they may be nearly parallel, or conflict. Take more shots, or learn with rounds=12."
         )
-    # A result that keeps more room than it needs is worse than its Lagrangian shows.
-    bounds = bounds._replace(upper=max(bounds.upper, last.value(dual.problem)))
+    if overlaps is not None:
+        advice = overlap_advice(method, overlaps, last, measured)
+    else:
+        # A result that keeps more room than it needs is worse than its Lagrangian shows.
+        bounds = bounds._replace(upper=max(bounds.upper, last.value(dual.problem)))
+        advice = _advice(method, bounds)
+        if has_noise(dual) and solution is None:  # a solver's bounds hold regardless
+            advice = f"{UNCOUNTED_NOISE}. Noise aside, {advice}"
     lower, upper = sorted(dual.sign * float(bound) for bound in bounds[:2])
-    advice = _advice(method, bounds)
-    if has_noise(dual) and solution is None:  # a solver's bounds hold regardless
-        advice = f"{UNCOUNTED_NOISE}. Noise aside, {advice}"
     return {"converged": not complaint, "lower": lower, "upper": upper, "advice": advice}, complaint
 
 
@@ -166,5 +173,7 @@ def _report(method: ThermalMethod, run: Run, obstacle: str, complaint: str) -> N
         )
     if caveat := deployment_caveat(dual, run):
         warn(caveat)
+    if run.advice.startswith(FALLS_SHORT) and not (complaint or method.has_chosen_temperature):
+        warn(f"{run.advice[0].upper()}{run.advice[1:]}.")
     if complaint:
         warn(f"The run has not converged{complaint}")

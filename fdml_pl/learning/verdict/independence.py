@@ -46,6 +46,7 @@ def _gradients_seen(dual: MeasuredDual, history: Sequence[Iterate]) -> tuple[Arr
     targets = dual.problem.q
     points = [targets, targets + dual.state_weights[:-1].sum(axis=1)]
     errors = [0 * targets, 0 * targets]
+    history = [step for step in history if not np.isnan(step.gradient).any()]  # not overlaps
     for power in range(len(history).bit_length()):
         steps = history[2**power - 1 : 2 ** (power + 1) - 1]
         points.append(np.mean([step.gradient for step in steps], axis=0))
