@@ -6,11 +6,13 @@ python -m benchmarks.ways_to_learn [ideal] [noisy]
 import sys
 import warnings
 from functools import partial
+from unittest import mock
 
 import numpy as np
 
 import fdml_pl as fd
 from benchmarks import shallow_problems as problems
+from fdml_pl.learning.overlaps import OverlapExperiment
 
 EPSILON, SHOTS, FRESH_SHOTS, SEEDS = 0.1, 240_000, 100_000, (11, 12, 13)
 DEVICES = {"ideal": "lightning.qubit", "noisy": "ibm-fez"}
@@ -29,13 +31,23 @@ def in_rounds(estimator, states, qubits, rounds, **settings):
     return fd.learn(problem, estimator(SHOTS // rounds), rounds=rounds, **settings)
 
 
+def with_overlaps(estimator, states, qubits, rounds):
+    return in_rounds(estimator, states, qubits, rounds) if callable(states[0]) else None
+
+
+def without_overlaps(*arguments, **settings):
+    with mock.patch.object(OverlapExperiment, "of", return_value=None):
+        return in_rounds(*arguments, **settings)
+
+
 #: Each takes a function from shots to an estimator, two states and their qubits. It spends SHOTS on
 #: each state, and returns a run, or None where it doesn't apply.
 WAYS = {
     "records": from_records,
     "records, max_gates=4": partial(from_records, max_gates=4),
     "max_gates=4": partial(in_rounds, rounds=4, max_gates=4),
-    "plain rounds": partial(in_rounds, rounds=12),
+    "overlaps": partial(with_overlaps, rounds=12),
+    "plain rounds": partial(without_overlaps, rounds=12),
 }
 #: The qubits, and a function from them and a seed to two states.
 CASES = {

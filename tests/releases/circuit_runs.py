@@ -30,3 +30,14 @@ def learned(problem, **more):
 def swept(problem, directory):
     grid = {"seed": [0], "steps": 2, "temperature": 0.3, "optimizer": qp.AdamOptimizer(0.05)}
     return fd.sweep(problem, grid, directory=directory)
+
+
+def pure():
+    def state(angle):
+        return lambda: (qp.RY(angle, 0), qp.CRX(2 * angle, [0, 1]))
+
+    return fd.composite_test([state(0.3), state(0.7)], state(1.6), 0.1)
+
+
+def in_rounds(problem, **more):
+    return fd.learn(problem, fd.Estimator("fdml.spectral", shots=2000, seed=3), rounds=6, **more)

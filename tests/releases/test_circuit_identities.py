@@ -8,7 +8,7 @@ import pennylane as qp
 import pytest
 
 import fdml_pl as fd
-from tests.releases.circuit_runs import evolved, learned, noisy, swept
+from tests.releases.circuit_runs import evolved, in_rounds, learned, noisy, pure, swept
 
 pytestmark = pytest.mark.filterwarnings("ignore:The run has not converged")
 SAMPLES = Path(__file__).with_name("samples")
@@ -45,3 +45,12 @@ def test_the_releases_sweep_cell_is_found(tmp_path):
 def test_sweeps_of_different_words_share_no_cell(tmp_path):
     values = [swept(evolved(letter), tmp_path)[0]["value"] for letter in (qp.X, qp.Z)]
     assert len(list(tmp_path.iterdir())) == 2 and not np.isclose(*values)
+
+
+def test_rounds_that_began_without_overlaps_end_without_them(tmp_path):
+    path = shutil.copy(SAMPLES / "pure-rounds-v2.json", tmp_path)
+    with pytest.raises(ZeroDivisionError):
+        in_rounds(pure(), checkpoint=path, callback=lambda step: 1 / 0)
+    run = in_rounds(pure(), checkpoint=path)
+    assert run.mu == pytest.approx([0.24507796610892313, 1.4756053745173359])
+    assert (run.lower, run.upper) == pytest.approx((0.306249562581855, 0.39885568719110565))

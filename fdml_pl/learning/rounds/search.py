@@ -121,14 +121,14 @@ class Rounds(ThermalMethod, Stepper[Iterate]):
     def record(self, point: Array, **common: Any) -> Iterate:
         if self._readings is None:  # overlaps, which are no measurement of the problem's
             gradient, stderr = np.full((2, len(point)), nan := math.nan)
-            own = {"shots_per_state": self._shots, "value": nan, "value_stderr": nan}
+            common |= {"shots_per_state": self._shots, "value": nan, "value_stderr": nan}
             return Iterate(
                 mu=point,
                 gradient=gradient,
                 stderr=stderr,
                 temperature=nan,
                 stepsize=nan,
-                **own | common,
+                **common,
             )
         mean, summary = self._latest
         return Iterate(
