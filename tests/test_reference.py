@@ -9,7 +9,7 @@ from PIL import Image
 
 from docs.tools.circuits import circuits, description
 from docs.tools.public import is_property, public_members, public_names
-from docs.tools.reference import escaped, topics
+from docs.tools.reference import escaped, topics, typeset
 
 DOCS = Path(__file__).parents[1] / "docs"
 NAMES = public_names()
@@ -63,6 +63,12 @@ def test_the_reference_has_one_place_for_every_public_name():
 
 def test_kets_are_escaped_and_code_is_not():
     assert escaped("|0⟩, μ* and coef_ in ``a | b_``") == r"\|0⟩, μ\* and coef\_ in ``a | b_``"
+
+
+def test_subscripts_are_set_and_names_are_not():
+    assert typeset("Q_i or ``Q_i``, max_gates, ρ^(-1/2)") == (
+        r"Q\ :sub:`i`\  or ``Q_i``, max_gates, ρ\ :sup:`-1/2`"
+    )
 
 
 def test_the_figures_show_the_circuits_as_they_are():

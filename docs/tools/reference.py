@@ -7,6 +7,8 @@ from pathlib import Path
 from docs.tools.public import is_property, public_members, public_names
 
 _ROW = re.compile(r"^\| \[?([^\]|]+?)(?:\]\([^)]*\))? \| (.*) \|$", re.MULTILINE)
+# Docstrings keep their formulas as plain text, for help(). These are Q_i, m_(p+1) and ρ^(-1/2).
+_SCRIPT = re.compile(r"(?<!\w)(\w\u0303?)([_^])(?:(\w)\b|\(([^()]*)\)|\{([^{}]*)\})")
 
 
 def topics(overview):
@@ -36,7 +38,7 @@ def _topic_page(title, names, known):
     lines = [title, "=" * len(title), "", ".. list-table::", ""]
     for name in names:
         summary = " ".join(inspect.getdoc(known[name]).split("\n\n")[0].split())
-        lines += [f"   * - :py:obj:`{name} <fdml_pl.{name}>`", f"     - {escaped(summary)}"]
+        lines += [f"   * - :py:obj:`{name} <fdml_pl.{name}>`", f"     - {typeset(summary)}"]
     lines += ["", ".. toctree::", "   :hidden:", ""]
     return lines + [f"   {file_of(name)}" for name in names]
 
@@ -64,11 +66,23 @@ def escaped(line):
     return re.sub(r"(``.*?``|`.*?`)|([|*]|(?<=\w)_\b)", lambda m: m[1] or "\\" + m[2], line)
 
 
+def typeset(line):
+    """Escaped prose, with its subscripts and superscripts set."""
+
+    def script(match):
+        role = "sub" if match[2] == "_" else "sup"
+        return rf"{match[1]}\ :{role}:`{match[3] or match[4] or match[5]}`\ "
+
+    parts = re.split(r"(``.*?``|`.*?`)", escaped(line))
+    parts[::2] = [_SCRIPT.sub(script, prose) for prose in parts[::2]]
+    return "".join(parts).removesuffix("\\ ")
+
+
 def escape_docstring(app, what, name, value, options, lines):
     is_code = False
     for index, line in enumerate(lines):
         is_code = line.lstrip().startswith(">>>") or (is_code and bool(line.strip()))
-        lines[index] = line if is_code else escaped(line)
+        lines[index] = line if is_code else typeset(line)
 
 
 def setup(app):
