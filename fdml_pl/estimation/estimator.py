@@ -342,6 +342,20 @@ class Estimator:
             InputError: if the arguments don't fit each other, or the device is too small.
             BudgetExhausted: if the batch would pass a cap. Nothing is sent then.
 
+        Notes:
+            In the swap test, each entry on or above the diagonal takes ``shots`` shots. The error
+            of entry (i, j) grows as ‖α_i‖₁‖α_j‖₁/T, where α_i holds the weights of Q_i's states.
+            ``hoeffding_shots`` gives the shots that the paper requires in the worst case.
+
+            An entry is an average over a random time and a random pair of states. The paper draws
+            these anew for every shot, which would make every shot a circuit of its own. Here the
+            exact distribution is cut into slices, and two circuits are drawn from each. ``stderr``
+            comes from the differences within those pairs.
+
+            The circuit holds two data registers and two control registers, so on a gate-level
+            device prefer ``SignalProcessing`` or ``Dilation``, which have one control qubit each.
+            With ``Register``, a simulator's time grows about fourfold whenever T halves.
+
         >>> import fdml_pl as fd
         >>> problem = fd.asymmetric_test([1, 0], [0.6, 0.8], epsilon=0.1)
         >>> hessian = fd.Estimator(shots=10_000, seed=0).hessian(problem, [1.0], 0.2)

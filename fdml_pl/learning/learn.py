@@ -94,6 +94,20 @@ def learn(
         InputError: if an argument can't be used, or the checkpoint is of another run.
         BudgetExhausted: if the budget doesn't cover one step. Nothing is sent then.
 
+    Notes:
+        Rounds stay warm enough that a round holds at most 6,000 circuits and takes a simulator an
+        estimated eight seconds, that a circuit has at most 300 two-qubit gates on a noisy device,
+        and that ‖A‖/T is at most 300 with ``Qubitization``. With one or two constraints, a run that
+        these limits keep warm takes fewer and colder trials. If even the warmest circuit is past a
+        limit on size, the run may use up to twice that circuit's size. ``temperature`` overrides
+        these limits, as long as ‖A‖ stays within about three times ‖H‖. Of 12 rounds, six measure
+        the mixture's members again with one constraint, and three with twelve.
+
+        Steps cool below ‖H‖/(2√shots) or ‖H‖/100, whichever is higher, only on two conditions. The
+        constraints' last measured misses, times their multipliers, must be worth less than what T
+        adds to the value. And cooling must not take a step past 250 circuits, about 0.1 s on a
+        gate-level simulator, or those limits on gates and on ‖A‖/T.
+
     >>> import fdml_pl as fd
     >>> problem = fd.asymmetric_test([1, 0], [0.6, 0.8], epsilon=0.2)
     >>> run = fd.learn(problem, fd.Estimator("fdml.spectral", seed=0), temperature=0.1)

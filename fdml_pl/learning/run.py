@@ -96,6 +96,32 @@ class Run:
             from counts that didn't shape it, and ``shots`` and ``circuits`` are those recorded.
         one_copy: for such a run with ``copies``, their number, and the size and wires of each.
 
+    Notes:
+        For the minimum of known matrices, ``lower`` is the certified bound from ``solve``.
+        ``upper`` is the measured value, with each missed constraint priced at its optimal
+        multiplier, plus two standard errors and the bias. It is never below the certified optimum.
+
+        For circuit states, or matrices too large to solve, ``lower`` is the measured value +
+        μ·gradient, less its errors, and less what the temperature can cost: at most 0.2785 T for
+        each non-zero eigenvalue of A. ``upper`` prices the misses at the worst multipliers that the
+        readings leave possible.
+
+        A run of thermal measurements has not converged if:
+
+        - a constraint misses by more than four standard errors plus ``accuracy``, or an inequality
+          has that much room to spare while its multiplier is still positive;
+        - the last estimate has too few shots to tell, also for a target near the end of its range;
+        - the constraints each hold within their errors, but a combination of them doesn't;
+        - a small miss is worth much, because the optimal multipliers are large. In a test that
+          allows no type I error, a miss of δ lowers the value by about √δ;
+        - the value lies well above the best dual value that the run measured, and above the
+          certified bound where the matrices are known;
+        - the problem is infeasible, or no mixture of the trials was shown to be feasible.
+
+        An optimizer's run on circuit states has converged only if its steps showed each pair of
+        tight constraints varying independently. It can't detect a near dependence among three or
+        more, and may then converge with an infinite upper bound. Rounds do detect it.
+
     >>> import fdml_pl as fd
     >>> problem = fd.asymmetric_test([1, 0], [0.6, 0.8], epsilon=0.1)
     >>> run = fd.learn(problem, fd.Estimator("fdml.spectral", shots=20_000, seed=0), rounds=12)

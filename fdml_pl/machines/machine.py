@@ -126,6 +126,36 @@ class FermiDiracMachine:
             InputError: if there aren't two classes, or the states don't fit the terms.
             BudgetExhausted: if the estimator's budget doesn't cover one step.
 
+        Notes:
+            For a vote of n shots, the loss is the logistic loss of κ(Tr[Mρ] − 1/2), where κ = 3.19
+            √n. It is not convex, and has two kinds of minima. A small vote needs probabilities far
+            from 1/2, so it drives ‖A‖/T up until M is nearly a projector, and larger votes that
+            start from there tend to stay. A large vote that starts from θ = 0 stays at a small
+            ‖A‖/T, where the machine is a logistic regression on the Tr[H_j ρ]. Training therefore
+            works its way up from small votes, also starts again from θ = 0 at any vote for which
+            logistic regression has the lower loss, and keeps the better fit.
+
+            From circuits, the vote in the loss starts at 4 and grows by 12% a step, so it reaches
+            300 at the 40th. Each step draws its states in proportion to their weights, and has
+            ``batch_size``/2 Hadamard tests for each group of terms. The loss is taken at the
+            measured frequencies, so shot noise smooths it a little. The result is the mean of θ
+            over the last quarter of the steps. A step's record has ``step``, ``theta``, ``loss``,
+            ``votes`` and ``shots``, and ``training`` has ``votes``, ``history``, ``stopped_by`` and
+            ``shots``.
+
+            It warns in these cases:
+
+            - Exact training ran out of steps, or could find no step. Raise ``steps`` or
+              ``regularization``.
+            - With the default vote, logistic regression with an intercept classifies the training
+              states better, by more than 3 points and more than 1/√(number of states). Add the
+              identity to the terms, or lower ``regularization``.
+            - The fit makes over 80% of the errors of always naming one class, and has over 90% of
+              the loss of a constant answer. Check the labels, or try other terms.
+            - From circuits, once 16 steps have had the full vote, the loss was still falling at the
+              end, or is over 90% of a constant answer's. Raise ``steps``, or change the terms, the
+              shots or the step size.
+
         >>> import fdml_pl as fd, pennylane as qp
         >>> fd.FermiDiracMachine([qp.Z(0)]).fit([[1, 0], [0, 1]], ["up", "down"]).theta > 0
         array([ True])
@@ -218,6 +248,9 @@ class FermiDiracMachine:
     def predict(self, states: Any, estimator: Estimator | None = None) -> Array:
         """The likelier class of each state. It raises what :meth:`predict_proba` does.
 
+        An estimator's shots are too few if they are at most a hundredth of those that the machine
+        was fitted for, and most votes are within two standard errors of a tie.
+
         Args:
             states: a list of states in any form.
             estimator: decide by its shots. It warns where they are too few for this fit.
@@ -307,6 +340,21 @@ class FermiDiracMachine:
 
         Raises:
             InputError: if θ or the state doesn't fit the terms.
+
+        Notes:
+            The shifts give a central difference, whose error is counted in ``bias``. The Hadamard
+            tests measure ∂Tr[Mρ]/∂θ_j = −(1/4T) E Re Tr[exp(istA/T) H_j exp(i(1 − s)tA/T) ρ], where
+            E is the mean over s, which is uniform on [0, 1], and t > 0, which has the density
+            4t/sinh(πt). Each test draws its own s and t, has one control qubit, and uses the
+            estimator's evolution.
+
+            A test reads H_j at the end, so terms that can be read together form a group and share
+            their circuits and the estimator's shots. Pauli words that agree qubit by qubit are one
+            group. A matrix is read in its eigenbasis. A circuit state is read by a swap test with a
+            copy, which needs the evolution ``DME``.
+
+            ±1.96 ``stderr`` covers the truth about 95% of the time or more. With exact
+            probabilities it errs on the safe side, by up to a factor of two for a pure state.
 
         >>> import fdml_pl as fd, pennylane as qp
         >>> fd.FermiDiracMachine([qp.Z(0)]).gradient([0], [1, 0], fd.Estimator(), times=2).value

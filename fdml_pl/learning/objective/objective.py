@@ -72,6 +72,22 @@ class DualObjective:
         Raises:
             InputError: if ``mu`` is not a real vector of the right length.
 
+        Notes:
+            The value holds an entropy, which no single measurement gives. With M(T) the measurement
+            at the temperature T and d the dimension, f_T(μ) = μ·q − T d ln 2 + ∫₀¹ Tr[A M(T/s)] ds,
+            leaving out the problem's ``offset``. The integral is a weighted sum over a few
+            measurements, none colder than T, so none needs a deeper circuit than the gradient does.
+            At the default accuracy there are 2 for ‖A‖/T = 5, 4 for 20, and at most 6.
+
+            Each state takes up to twice the estimator's ``shots``: once at T, which also gives the
+            gradient, and once for the warmer ones together. ``value.bias`` bounds the circuits'
+            approximations and the error of the sum. Each adds at most ``accuracy`` times the total
+            weight of the states that A is made of, whatever the dimension.
+
+            The term T d ln 2 is computed, and on many qubits it dwarfs the rest. Past about 10
+            qubits in single precision, or 40 in double, round-off then hides the value's changes.
+            The gradient is unaffected, and so is SPSA in ``learn``, which leaves that term out.
+
         >>> import fdml_pl as fd
         >>> problem = fd.asymmetric_test([1, 0], [0.6, 0.8], epsilon=0.2)
         >>> objective = fd.DualObjective(problem, fd.Estimator("fdml.spectral", shots=None), 0.1)

@@ -87,6 +87,25 @@ def sweep(problem: Problem, grid: Any, executor: Any = None, directory: Any = No
     Raises:
         InputError: if no run could take the problem, or the grid, executor or directory is unfit.
 
+    Notes:
+        The caps ``budget`` and ``max_price`` apply to each cell separately. A row has the grid's
+        columns, and then these:
+
+        - ``status``, ``message``: "ok" with the run's warnings, also if it didn't converge, or
+          "failed" with the cause.
+        - ``converged``, ``stopped_by``, ``steps_taken``, ``last_temperature``: how the run ended.
+        - ``mu_0``, ``mu_1``, …: the learned multipliers.
+        - ``protocol_used``, ``evolution_used``: the circuits of the last estimate, with their
+          sizes. If no evolution was needed, the second is empty and the grid's ``evolution`` says
+          "unused".
+        - ``value``, ``value_stderr``, ``value_bias``, ``residual``: as measured with fresh shots.
+        - ``lower``, ``upper``: the run's bounds on the true optimum.
+        - ``exact_value``: the learned measurement's value, computed classically.
+        - ``error``: its distance from the optimum, or the most by which a constraint is broken if
+          that is larger. The optimum is that of the run's temperature, or with ``rounds`` the true
+          one. Both columns are empty for circuit states, and above dimension 256.
+        - ``total_shots``, ``circuits``, ``copies``: what the run used.
+
     >>> import fdml_pl as fd
     >>> problem = fd.asymmetric_test([1, 0], [0.6, 0.8], epsilon=0.2)
     >>> rows = fd.sweep(problem, {"seed": range(2), "shots": [100, 1000], "temperature": 0.1})

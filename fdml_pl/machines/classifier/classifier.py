@@ -55,6 +55,16 @@ class FermiDiracClassifier(ClassifierMixin, BaseEstimator):
         votes_: the size of the vote.
         n_iter_: the steps that training took.
 
+    Notes:
+        The default encoding centres the features, puts a constant 1 before them, and normalises the
+        result to a ket. Beside the constant, the features are scaled to a root-mean-square length
+        of 1/2, or of 1 for ``votes=1`` and for Helstrom's measurement. A feature that is mostly 0
+        is standardised by its other values. With the default terms the boundary between classes is
+        a quadric, and past 127 features sparse data stays sparse.
+
+        An embedding must prepare a pure state. For several classes, Helstrom's measurement is one
+        POVM from ``solve``, within 0.1% of the least error.
+
     >>> import fdml_pl as fd
     >>> from sklearn.datasets import load_iris
     >>> X, y = load_iris(return_X_y=True)
@@ -303,6 +313,12 @@ class FermiDiracClassifier(ClassifierMixin, BaseEstimator):
 
     def save(self, path: PathLike) -> None:
         """Write the fitted model as JSON.
+
+        The file holds no code. It can name ``AngleEmbedding``, ``AmplitudeEmbedding``,
+        ``BasisEmbedding`` and ``IQPEmbedding``, and you pass any other embedding again, as
+        ``load(path, embedding=…)``. With an embedding, the file keeps one row of the training
+        features, to check that it is the same one. ``pickle`` and ``joblib`` work too, but their
+        files depend on the versions of scikit-learn and PennyLane.
 
         Args:
             path: the file to write.
