@@ -78,7 +78,8 @@ def simulated():
     print(f"{DECISIONS:,} decisions for each source. Errors are of the first and second kinds.")
     good, faults = ghz_sources(3, SEEDS[0])
     ghz = [fd.CircuitState(source).matrix() for source in (good, *faults)]
-    flips = [np.outer(ket, ket) / 2 for ket in ([1, 0, 0, 1], [1, 0, 0, -1], [0, 1, 1, 0])]
+    kets = [1, 0, 0, 1], [1, 0, 0, -1], [0, 1, 1, 0], [0, 1, -1, 0]
+    flips = [np.outer(ket, ket) / 2 for ket in kets]
     cases = {
         "qubits 0.5 rad apart": ([qubit(0)], [qubit(0.5)], 0.001, None),
         "pure qubits": ([qubit(0, 1)], [qubit(0.5, 1)], 0.001, None),
@@ -88,7 +89,7 @@ def simulated():
             0.01,
             None,
         ),
-        "Bell pair, local settings": (
+        "Bell pair against three flips, local": (
             [0.9 * flips[0] + np.eye(4) / 40],
             [0.5 * flips[0] + 0.4 * flip + np.eye(4) / 40 for flip in flips[1:]],
             0.01,

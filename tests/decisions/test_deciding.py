@@ -215,6 +215,12 @@ def test_what_cant_be_decided_is_refused(changes, cause):
         fd.sequential_test(**arguments | changes)
 
 
+def test_a_lone_state_needs_no_list():
+    build = partial(fd.sequential_test, alpha=0.1, beta=0.1, measurement=ZERO)
+    assert build([1, 0], qubit()).table == pytest.approx(np.array([[1, 0], [0.5, 0.5]]))
+    assert len(build(qp.Projector([0], "a"), [[0, 1], [0.6, 0.8]]).table) == 3
+
+
 def test_stored_tests_of_version_3_decide_as_they_did():
     bases, povm = (fd.load_result(SAMPLES / f"{name}-v3.json") for name in ("bases", "povm"))
     assert bases.decide([(0, "00"), (1, "11")] * 9).copies == two_settings().decide([0] * 9).copies

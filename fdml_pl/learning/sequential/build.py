@@ -28,9 +28,9 @@ def sequential_test(
     among the nulls, or among the alternatives, from copy to copy.
 
     Args:
-        nulls: a list of the states to accept, in any form. For a ``MeasuredState``, the sampling
-            error of its counts is allowed for, as under ``estimator``.
-        alternatives: a list of the states to reject.
+        nulls: the state to accept, or a list of them, in any form. For a ``MeasuredState``, the
+            sampling error of its counts is allowed for, as under ``estimator``.
+        alternatives: those to reject.
         alpha: the most probability of rejecting a null.
         beta: the most probability of accepting an alternative.
         measurement: a result of ``solve``, ``shallow`` or ``learn``, a list of the operators of a

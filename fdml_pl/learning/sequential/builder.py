@@ -32,7 +32,8 @@ from fdml_pl.operators import Array, DensityMatrix
 
 #: The part of an error limit that stands for the chance that measured probabilities mislead.
 _RESERVE = 0.1
-_HEADROOMS = (1.0, 15.0)  # of an exact score above its threshold
+_HEADROOMS = (15.0, 1.0)  # of an exact score above its threshold
+_HIGHEST_SCORE = 25.0  # past which the round-off in a probability of 0 would count
 _TYPICAL_FLIP = 0.015
 _MOST_TRIED = 8
 _MOST_SEARCHED_QUBITS = 5  # of a MeasuredState, beyond its recorded bases
@@ -56,7 +57,10 @@ class SequentialBuilder:
                 f"The states have {stated.states[0].qubits} qubits, which with any noise are too "
                 "large to simulate here. Pass estimator=, which measures their probabilities."
             )
-        paces = [Pace(stated.nulls, thresholds, thresholds + room) for room in _HEADROOMS]
+        paces = [
+            Pace(stated.nulls, thresholds, np.minimum(thresholds + room, _HIGHEST_SCORE))
+            for room in _HEADROOMS
+        ]
         best = None
         for proposal in [stated.given] if stated.given else self._proposals(paces[0], False):
             tables = [Counted.exactly(reading.table(factors)) for reading in proposal.readings]
@@ -121,7 +125,11 @@ class SequentialBuilder:
 
     def _measured_pace(self, reserves: Array) -> Pace:
         thresholds = -np.log(self._limits - reserves)
-        return Pace(self._stated.nulls, thresholds, MOST_OF_THRESHOLD * thresholds)
+        return Pace(
+            self._stated.nulls,
+            thresholds,
+            np.minimum(MOST_OF_THRESHOLD * thresholds, _HIGHEST_SCORE),
+        )
 
     def _proposals(self, pace: Pace, is_noisy: bool) -> list[SettingMix]:
         """From the simplest on, those that the simulation finds to be worth their gates."""

@@ -1,6 +1,7 @@
 """The stated states, and the measurement if one was given, on one set of qubits."""
 
 import itertools
+import numbers
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -32,6 +33,7 @@ from fdml_pl.operators.base import WireLabels
 from fdml_pl.operators.checks import sequence
 from fdml_pl.operators.copies import OneCopy
 from fdml_pl.operators.labels import first_labels
+from fdml_pl.operators.wired import is_wired
 
 _MOST_PRODUCTS = 256
 
@@ -91,9 +93,27 @@ def hypotheses_of(nulls: Any, alternatives: Any, measurement: Any) -> Hypotheses
 
 
 def _named(states: Any, name: str) -> dict[str, Any]:
-    if callable(states) or isinstance(states, Operator | str):
+    if (
+        callable(states)
+        or isinstance(states, Operator | str)
+        or is_wired(states)
+        or _is_one_array(states)
+    ):
         states = [states]
     return {f"{name}[{at}]": state for at, state in enumerate(sequence(states, name))}
+
+
+def _is_one_array(states: Any) -> bool:
+    """Whether it is a ket or a density matrix, whose rows are too short to be a list of kets."""
+
+    def is_row(row: Any) -> bool:
+        is_listed = isinstance(row, list | tuple) or (isinstance(row, np.ndarray) and row.ndim > 0)
+        return is_listed and len(row) > 0 and all(isinstance(x, numbers.Number) for x in row)
+
+    if not isinstance(states, list | tuple | np.ndarray) or not np.iterable(states):
+        return False
+    is_square = len(states) > 1 and all(is_row(row) and len(row) == len(states) for row in states)
+    return is_row(states) or (is_square and bool(np.linalg.norm(states) < 1.1))
 
 
 def _with_measurement(measurement: Any, nulls: int) -> Hypotheses:
