@@ -54,6 +54,10 @@ def learn(
     last iterates are averaged. Either way the result is measured with fresh shots. A run that has
     not converged warns, and so does one that a budget or the device's limits cut short.
 
+    With two or more rounds and up to eight states that are all pure circuits, the first one or two
+    rounds measure the states' overlaps. The search starts at their solution, and they bound the
+    optimum.
+
     With ``max_gates``, the result is a short circuit with a rule on the bits, as from ``shallow``.
     Candidates of several depths come from a simulation of the states or, past 20 qubits, undo the
     states' circuits. The device's raw counts then choose among them and set the rule, so the

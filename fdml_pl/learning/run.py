@@ -20,6 +20,8 @@ from fdml_pl.thermal import fermi_dirac
 class Iterate:
     """One step of a run. With ``rounds`` it holds the means over one round's measurements.
 
+    A round that measures overlaps has NaN for its gradient, value, their errors and its T.
+
     Attributes:
         step: its number, from 0.
         mu: the multipliers that it started from.
@@ -62,7 +64,7 @@ class Run:
     It is the Fermi–Dirac measurement of ``problem.hamiltonian(mu)`` at ``temperature`` or, with
     ``rounds``, a ``mixture`` of a few. The estimates come from fresh shots, and record the protocol
     and the evolution. Their errors are those of measuring the result. Its distance from the
-    optimum is what ``lower`` and ``upper`` show.
+    optimum is that of ``value`` from ``lower`` and ``upper``.
 
     Attributes:
         mu: the multipliers, averaged over the last steps or over the mixture.
@@ -83,7 +85,9 @@ class Run:
             sum to 1, and a shot draws one measurement by them.
         lower: a bound on the true optimum from below.
         upper: a bound on it from above. Together they hold it with 95% confidence. For circuit
-            states that leaves out a device's noise, and ``advice`` then says so.
+            states that may leave out a device's noise, and ``advice`` then says so. Bounds from
+            the states' overlaps don't depend on the learned measurement, so ``value`` may lie
+            well outside them, and ``advice`` then says how far.
         advice: what would bring those bounds together, in words.
         problem: the problem over 0 ≤ M ≤ I that was learned, or None if a file lacked it.
         bound: R, if M stands for the X = R·M of an SDP.
