@@ -49,7 +49,8 @@ problem = fd.asymmetric_test(rho, sigma, epsilon=0.1)
 #
 # The best test is a *thermal measurement* :math:`M = (e^{A/T} + I)^{-1}` at a low temperature
 # :math:`T`, with :math:`A = \sigma - \mu\rho`. Only the number :math:`\mu` is unknown. In each
-# round ``learn`` tries several values of it, and counts how often each state passes.
+# of its first two rounds ``learn`` measures the states' overlap. In the others it tries several
+# values of :math:`\mu`, and counts how often each state passes.
 
 estimator = fd.Estimator("lightning.qubit", shots=20_000, seed=0)
 run = fd.learn(problem, estimator, rounds=12)
@@ -57,8 +58,8 @@ print(f"Type II error: {run.value.value:.3f} ± {run.value.stderr:.3f}, by {run.
 print(f"The best possible lies between {run.lower:.3f} and {run.upper:.3f}")
 
 # %%
-# Those bounds were measured too. Three qubits are easy to simulate, so we can check them against
-# the classical solver. The figure shows the rounds closing in on its optimum.
+# Those bounds come from that overlap. Three qubits are easy to simulate, so we can check them
+# against the classical solver. The figure shows the rounds closing in on its optimum.
 
 best = fd.solve(problem)
 assert run.converged and run.lower <= best.value <= run.upper

@@ -110,6 +110,10 @@ class Run:
         each non-zero eigenvalue of A. ``upper`` prices the misses at the worst multipliers that the
         readings leave possible.
 
+        From overlaps, they are the least and the greatest optimum among the pure states whose
+        likelihood is within 2.3 standard errors of the best, as found by a search from several
+        starts. A run reports these if they are the narrower, and always if the device has noise.
+
         A run of thermal measurements has not converged if:
 
         - a constraint misses by more than four standard errors plus ``accuracy``, or an inequality
