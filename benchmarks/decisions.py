@@ -89,6 +89,12 @@ def simulated():
             0.01,
             None,
         ),
+        "two pure against two": (
+            [qubit(0, 1), qubit(0.05, 1) * [[1, -1j], [1j, 1]]],
+            [qubit(0.9, 1), qubit(0.85, 1)],
+            0.01,
+            0,
+        ),
         "Bell pair against three flips, local": (
             [0.9 * flips[0] + np.eye(4) / 40],
             [0.5 * flips[0] + 0.4 * flip + np.eye(4) / 40 for flip in flips[1:]],
