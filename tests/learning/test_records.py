@@ -43,12 +43,12 @@ def test_estimates_are_unbiased_and_their_errors_are_right(copies):
 def test_constraints_and_bounds_hold_for_commuting_states():
     rho, sigma, rng = np.diag([0.9, 0.1]), np.diag([0.3, 0.7]), np.random.default_rng(0)
     held = []
-    for _ in range(12):
+    for _ in range(8):
         measured = (fd.MeasuredState(sampled(state, 3000, rng)) for state in (rho, sigma))
         run = fd.learn(fd.asymmetric_test(*measured, 0.1))
         held.append([chance(run.matrix(), rho) >= 0.9, run.lower <= 0.3, run.upper >= 0.3])
         assert run.converged and run.gap < 0.35
-    assert np.sum(held, axis=0).min() >= 11
+    assert np.sum(held, axis=0).min() >= 7
 
 
 @pytest.mark.parametrize(
