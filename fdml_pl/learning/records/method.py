@@ -38,7 +38,9 @@ def learn_from_records(stated: Problem, max_gates: Any, **unused: Any) -> Run:
     problem, records = records_of(linear_problem(stated))
     is_kept = problem.is_inequality & ~problem.is_soft
     ways = _ways(problem, records, max_gates, ppt)
-    quantile = -ndtri(_CONSTRAINT_RISK / len(ways) / max(is_kept.sum(), 1))
+    # Choosing between two ways, or among rules that jump with the targets, favours lucky counts.
+    risk = _CONSTRAINT_RISK / (len(ways) if max_gates is None else 2)
+    quantile = -ndtri(risk / max(is_kept.sum(), 1))
     judged = [(way, _evidence(problem, way, quantile)) for way in ways]
     way, evidence = min(judged, key=lambda pair: pair[1].shown())
     blend = evidence.blend()
