@@ -18,7 +18,7 @@ from fdml_pl.circuits.shallow import ShortBasis
 from fdml_pl.estimation.estimator import dispatcher_of
 from fdml_pl.estimation.tallies import Census
 
-SEEDS = (201, 202, 203)  # the search was tuned on seeds below 10
+SEEDS = (301, 302, 303)  # the search was tuned on seeds below 300
 EPSILON, SHOTS, FRESH_SHOTS = 0.1, 20_000, 40_000
 MOST_TOMOGRAPHY_QUBITS = 4
 

@@ -49,8 +49,14 @@ class BasisSearch:
         self.master.tables[basis] = misread(self._simulation.table(basis), flips)
         self._pool.append(basis)
 
-    def deepen(self, most_gates: int, target: float, effort: float) -> Iterator[Optimum]:
-        """The best that is found at each of a few depths, until one is near ``target``."""
+    def deepen(
+        self, most_gates: int, target: float, effort: float, hint: Array | None = None
+    ) -> Iterator[Optimum]:
+        """The best that is found at each of a few depths, until one is near ``target``.
+
+        ``hint`` has the multipliers of the best of all measurements. Those of a few poor bases
+        would lead the starts astray.
+        """
         line, simulation = self._line, self._simulation
         self.add(line.plain())
         undone = self._undoings(self._solve(), most_gates)
@@ -60,14 +66,15 @@ class BasisSearch:
             # The deepest get the most.
             share = (end - simulation.work) / (2 ** (len(depths) - index) - 1) ** 1.8
             stop = simulation.work + share
-            for start in self._starts(gates, undone):
-                steps = self._steps(start, share / 36)
-                self._descend(
-                    start,
-                    self._stages[: None if self._problem.is_tight.any() else 2],
-                    steps,
-                    self._solve().blend.mu,
-                )
+            mu = self._solve().blend.mu if hint is None or not gates else hint
+            stages = self._stages if self._problem.is_tight.any() else self._stages[:2]
+            found = [
+                self._descend(start, stages, self._steps(start, share / 36), mu)
+                for start in self._starts(gates, undone, mu)
+            ]
+            best = min(found, key=lambda basis: self.master.lagrangian(basis, mu))
+            alone = self.master.solve([best], NEAR_ENOUGH)
+            self._balance(best, alone, mu, self._steps(best, share / 12))
             optimum = self.polish(stop - simulation.work, target, gates)
             yield optimum
             if self._has_reached(optimum, target):
@@ -177,12 +184,12 @@ class BasisSearch:
         doubled = [layer * 2**power for power in range(9) if 1.4 * layer * 2**power <= most]
         return sorted({0, *doubled, *[own] * (own <= most_gates and layer > 0), most})
 
-    def _starts(self, gates: int, undone: list[list[Step]]) -> list[ShortBasis]:
+    def _starts(self, gates: int, undone: list[list[Step]], mu: Array) -> list[ShortBasis]:
         line, optimum = self._line, self._solve()
         fitted = list(dict.fromkeys(line.fitted(steps, gates) for steps in undone))
         for basis in fitted:
             self.add(basis)
-        fitted.sort(key=lambda basis: self.master.lagrangian(basis, optimum.blend.mu))
+        fitted.sort(key=lambda basis: self.master.lagrangian(basis, mu))
         best = next(iter(self.master.shares(optimum)))
         parents = dict.fromkeys([*fitted[:_KEPT_STARTS], best])
         grown = [shaken(line.grown(basis, gates), 0.02, self._rng) for basis in parents]

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,12 +13,21 @@ from fdml_pl.bases.search import FULL_EFFORT, NEAR_ENOUGH, BasisSearch
 from fdml_pl.circuits.shallow import Part, Rule, ShallowMeasurement
 from fdml_pl.circuits.shallow.rule import MOST_TABULATED_QUBITS
 from fdml_pl.errors import InputError, NotConverged
+from fdml_pl.operators import Array
 from fdml_pl.operators.checks import whole_number
 from fdml_pl.problems import Problem
 from fdml_pl.solver import solve
 
 _MOST_QUBITS_WITH_ANCILLA = 4
 _WORTH_AN_ANCILLA = 2e-3  # of the value's range
+
+
+class Certified(NamedTuple):
+    """Bounds on the optimum of all measurements, and its multipliers if they are known."""
+
+    lower: float
+    upper: float = math.inf
+    mu: Array | None = None
 
 
 def shallow(problem: Problem, max_gates: int, *, seed: int = 0) -> ShallowMeasurement:
@@ -63,8 +72,8 @@ def shallow(problem: Problem, max_gates: int, *, seed: int = 0) -> ShallowMeasur
             "simulate here. Use learn(problem, estimator, max_gates=…), which needs no simulation. "
             'Estimator("default.tensor") runs wide circuits of little entanglement.'
         )
-    lower, _ = optimum_bounds(problem, linear)
-    search, _ = searched(linear, simulation, max_gates, lower, seed, FULL_EFFORT)
+    lower, _, mu = optimum_bounds(problem, linear)
+    search, _ = searched(linear, simulation, max_gates, lower, seed, FULL_EFFORT, hint=mu)
     optimum = search.best(10 * NEAR_ENOUGH)
     master, shares = search.master, search.master.shares(optimum)
     parts = [Part(shares[basis], basis, Rule(master.rule(optimum, basis))) for basis in shares]
@@ -98,19 +107,21 @@ def simulation_of(problem: LinearProblem) -> Simulation | None:
         return None
 
 
-def optimum_bounds(problem: Any, linear: LinearProblem) -> tuple[float, float]:
+def optimum_bounds(problem: Any, linear: LinearProblem) -> Certified:
     """The certified optimum of all measurements, or as near bounds as the solver gives."""
     try:
         solution = solve(problem, tol=1e-7)
     except NotConverged as error:
         solution = error.solution
     except InputError:  # it is too large for the solver
-        return linear.floor, math.inf
+        return Certified(linear.floor)
     if solution.status == "infeasible":
         raise InputError(
             "problem is infeasible for every measurement. solve(problem).certificate() proves it."
         )
-    return max(float(solution.lower), linear.floor), float(solution.upper)
+    fits = np.shape(solution.mu) == linear.is_soft.shape and np.isfinite(solution.mu).all()
+    mu = linear.project(solution.mu) if fits and linear.is_inequality.all() else None
+    return Certified(max(float(solution.lower), linear.floor), float(solution.upper), mu)
 
 
 def searched(
@@ -121,16 +132,17 @@ def searched(
     seed: int,
     effort: float,
     may_widen: bool = True,
+    hint: Array | None = None,
 ) -> tuple[BasisSearch, list[Optimum]]:
     """A finished search, and its best at each depth. It has an ancilla if that gains."""
     search = BasisSearch(problem, simulation, seed)
-    stages = list(search.deepen(max_gates, lower, effort))
+    stages = list(search.deepen(max_gates, lower, effort, hint))
     bar = stages[-1].cost - _WORTH_AN_ANCILLA * problem.ranges[-1]
     # With two outcomes, every measurement is a mixture of projective ones.
     may_gain = problem.outcomes > 2 and max_gates > 0 and bar > lower
     if may_widen and may_gain and problem.qubits <= _MOST_QUBITS_WITH_ANCILLA:
         wider = BasisSearch(problem, simulation, seed, ancillas=1)
-        others = list(wider.deepen(max_gates, lower, effort / 2))
+        others = list(wider.deepen(max_gates, lower, effort / 2, hint))
         if others[-1].cost < bar:
             return wider, others
     return search, stages

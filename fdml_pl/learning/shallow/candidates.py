@@ -9,7 +9,7 @@ import numpy as np
 from fdml_pl.bases.descent import Simulation, misread
 from fdml_pl.bases.linear import LinearProblem
 from fdml_pl.bases.search import FULL_EFFORT, BasisSearch
-from fdml_pl.bases.shallow import optimum_bounds, searched, simulation_of
+from fdml_pl.bases.shallow import Certified, optimum_bounds, searched, simulation_of
 from fdml_pl.bases.starts import HADAMARD, Line, undoing
 from fdml_pl.circuits.shallow import ShortBasis
 from fdml_pl.estimation.tallies import Tallies
@@ -27,7 +27,7 @@ class Candidates(ABC):
     #: Where they come from, in words.
     origin: str
     #: What is known of the optimum of all measurements without the device.
-    bounds: tuple[float, float]
+    bounds: Certified
 
     @abstractmethod
     def first(self) -> list[ShortBasis]:
@@ -63,8 +63,8 @@ class _Simulated(Candidates):
 
     def first(self) -> list[ShortBasis]:
         problem, gates = self._problem, self._max_gates
-        arguments = gates, self.bounds[0], self._seed, FULL_EFFORT / 2, self._may_widen
-        search, stages = searched(problem, self._simulation, *arguments)
+        arguments = gates, self.bounds.lower, self._seed, FULL_EFFORT / 2, self._may_widen
+        search, stages = searched(problem, self._simulation, *arguments, hint=self.bounds.mu)
         ranked = [list(search.master.shares(one)) for one in (search.best(1e-3), *stages[::-1])]
         line = Line(problem.qubits, ranked[0][0].ancillas, problem.cuts)
         # Noise takes the place of some of a tilt, so the plain undoing may be the best of all.
@@ -95,7 +95,7 @@ class _Undone(Candidates):
         self._problem, self._line = problem, Line(problem.qubits, cuts=problem.cuts)
         self._undone = [self._line.fitted(undoing(state), max_gates) for state in problem.states]
         is_known = not any(state.sample_only for state in problem.states)
-        self.bounds = optimum_bounds(stated, problem) if is_known else (problem.floor, np.inf)
+        self.bounds = optimum_bounds(stated, problem) if is_known else Certified(problem.floor)
 
     def first(self) -> list[ShortBasis]:
         line = self._line

@@ -52,7 +52,7 @@ def _measured(method: ShallowRounds, loop: Loop[Iterate], stopped_by: str) -> tu
     tallies, _ = loop.spend(lambda: method.census(shares, shots).run(method.dispatcher))
     (seen,) = tallies.observe([measurement])
     estimates = estimates_of(problem, seen, loop.point)
-    lower, certified = method.candidates.bounds
+    lower, certified, _ = method.candidates.bounds
     upper = upper_bound(problem, seen)
     if certified < math.inf:  # noise in preparing the states may seem to beat it
         priced = estimates["dual_value"]
