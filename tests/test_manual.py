@@ -72,6 +72,15 @@ def test_a_page_shows_what_its_code_gives_and_its_links_resolve(page):
             assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
 
 
+@pytest.mark.parametrize("page", PAGES, ids=name)
+def test_a_pages_formulas_are_typeset(page):
+    text = page.read_text(encoding="utf-8")
+    prose = re.sub(
+        r"```.*?```|`[^`\n]*`|\$\$.*?\$\$|\$\S[^$\n]*\$|\]\([^)]*\)", "", text, flags=re.S
+    )
+    assert not re.findall(r"\b\w[_^]\S*|Tr\[\S*", prose)
+
+
 def test_an_outdated_output_is_noticed():
     shown = "Verdict(accept=True, copies=12) 0.318 ± 0.003\n"
     assert pages.agree(shown, "Verdict(accept=True, copies=1,204) 0.322 ± 0.003")

@@ -17,7 +17,7 @@ _TIGHT = re.compile(r"<mo[^>]*>([‖|/⟨⟩⌈⌉⌊⌋])</mo>")
 
 def mathml(formula, as_block=False):
     latex = "".join(f"\\{_COMMANDS[sign]} " if sign in _COMMANDS else sign for sign in formula)
-    markup = tex2mathml(latex, as_block=as_block)
+    markup = tex2mathml(latex.replace("{Tr} ", r"{Tr}\,"), as_block=as_block)
     return _TIGHT.sub(r'<mo lspace="0" rspace="0" stretchy="false">\1</mo>', markup)
 
 
