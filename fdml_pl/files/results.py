@@ -1,12 +1,12 @@
 """Saving results, and loading them again whole."""
 
-import importlib
 import numbers
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from fdml_pl import storage
 from fdml_pl.errors import InputError, warn
+from fdml_pl.internals.late import LateModule
 from fdml_pl.operators.copies import OneCopy
 from fdml_pl.solver import Solution, Step, Tradeoff
 
@@ -138,36 +138,29 @@ def _one_copy(fields: Content) -> OneCopy | None:
     return OneCopy(len(arrays.get("frame", arrays.get("basis"))), copies) if copies > 1 else None
 
 
-def _learning(module: str) -> Any:
-    """Imported late, so that a classical result needs no PennyLane."""
-    return importlib.import_module(f"fdml_pl.learning.{module}")
-
-
-def _shallow() -> Any:
-    return importlib.import_module("fdml_pl.circuits.shallow.measurement")
-
-
-def _sequential() -> Any:
-    return importlib.import_module("fdml_pl.decisions.sequential")
-
+# Imported late, so that a classical result needs no PennyLane.
+_stored_run = LateModule("fdml_pl.learning.stored_run")
+_sweep = LateModule("fdml_pl.learning.sweeps.sweep")
+_shallow = LateModule("fdml_pl.circuits.shallow.measurement")
+_sequential = LateModule("fdml_pl.decisions.sequential")
 
 _CODECS = {
     "Solution": _Codec(_write_solution, _read_solution),
     "Tradeoff": _Codec(vars, lambda fields: Tradeoff(**fields)),
     "Run": _Codec(
-        lambda run: _learning("stored_run").run_content(run),
-        lambda fields: _learning("stored_run").run_from_content(fields),
+        lambda run: _stored_run.run_content(run),
+        lambda fields: _stored_run.run_from_content(fields),
     ),
     "ShallowMeasurement": _Codec(
-        lambda measurement: _shallow().shallow_content(measurement),
-        lambda fields: _shallow().shallow_from_content(fields),
+        lambda measurement: _shallow.shallow_content(measurement),
+        lambda fields: _shallow.shallow_from_content(fields),
     ),
     "SequentialTest": _Codec(
-        lambda test: _sequential().sequential_content(test),
-        lambda fields: _sequential().sequential_from_content(fields),
+        lambda test: _sequential.sequential_content(test),
+        lambda fields: _sequential.sequential_from_content(fields),
     ),
     "Sweep": _Codec(
         lambda rows: {"rows": list(rows)},
-        lambda fields: _learning("sweeps.sweep").Sweep(fields["rows"]),
+        lambda fields: _sweep.Sweep(fields["rows"]),
     ),
 }

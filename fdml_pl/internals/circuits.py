@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
+from fdml_pl.internals.late import qp
+
 _INTERCEPTING = threading.RLock()
 
 
@@ -15,8 +17,6 @@ def intercepted_qnodes() -> Iterator[list[partial[Any]]]:
 
     PennyLane has no hook for this, and a QNode that ran might take hours or cost money.
     """
-    import pennylane as qp
-
     calls: list[partial[Any]] = []
     thread = threading.get_ident()
 
@@ -38,7 +38,6 @@ def with_arrays(gate: Any, change: Callable[[Any], Any]) -> Any:
 
     ``deepcopy`` shares an operator's parameters, and ``bind_new_parameters`` misses nested ones.
     """
-    import pennylane as qp
 
     def rebuilt(value: Any) -> Any:
         if value is None or isinstance(value, str | int | float):

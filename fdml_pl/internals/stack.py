@@ -6,6 +6,8 @@ from itertools import dropwhile, islice, takewhile
 from types import FrameType, ModuleType
 from typing import Any
 
+from fdml_pl.internals.late import qp
+
 MOST_ITEMS = 64
 _MOST_CALLERS = 4
 #: Any other module, such as that of ``jax.jit``, may use our value or keep its trace for later.
@@ -27,8 +29,6 @@ def calling_modules() -> list[str | None]:
 
 def in_gradient_transform() -> bool:
     """Whether the QNode that is being built has a transform such as ``param_shift`` on it."""
-    import pennylane as qp
-
     for frame in filter(_is_library, _frames()):
         if isinstance(qnode := frame.f_locals.get("self"), qp.QNode):
             return bool(qnode.compile_pipeline.has_classical_cotransform())

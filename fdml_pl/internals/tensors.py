@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fdml_pl.internals.late import qp
 from fdml_pl.internals.stack import calling_modules
 
 
@@ -59,8 +60,6 @@ def detached(value: Any) -> Any:
 
 def plain(tensor: Any) -> NDArray[Any]:
     """The numbers in a tensor that JAX is not compiling. Each ``torch.vmap`` adds an axis."""
-    import pennylane as qp
-
     if not is_torch(tensor):
         return np.asarray(qp.math.unwrap([tensor])[0])
     core = sys.modules["torch"]._C
@@ -72,8 +71,6 @@ def plain(tensor: Any) -> NDArray[Any]:
 
 def known(tensor: Any) -> NDArray[Any] | None:
     """The numbers in a tensor, unless it is being compiled or mapped."""
-    import pennylane as qp
-
     numbers = None if qp.math.is_abstract(tensor) else plain(tensor)
     return numbers if numbers is not None and numbers.ndim == qp.math.ndim(tensor) else None
 

@@ -12,6 +12,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from fdml_pl.errors import InputError
+from fdml_pl.internals.late import qp
 from fdml_pl.memory import require_dense
 
 Array = NDArray[Any]
@@ -147,8 +148,6 @@ class Operator(ABC):
         >>> problem.hamiltonian([0.25]).operation()
         Z('a') @ Z('b') + -0.25 * X('b')
         """
-        import pennylane as qp
-
         wires, shape = self._labels(), (2**self.qubits,) * 2
         if (words := self.pauli_terms()) is not None:
             with qp.QueuingManager.stop_recording():
@@ -234,8 +233,6 @@ class State(Operator):
 
     def gates(self, wires: Sequence[Hashable]) -> list[Any]:
         """PennyLane gates that prepare the state on ``qubits + hidden`` wires in |0…0⟩."""
-        import pennylane as qp
-
         purification = padded(self.factor(), (2**self.qubits, 2**self.hidden)).ravel()
         with qp.QueuingManager.stop_recording():
             return [qp.StatePrep(purification / np.linalg.norm(purification), wires=list(wires))]

@@ -1,13 +1,13 @@
 """From PennyLane operators, which act on labelled wires, to operators on numbered qubits."""
 
 import numbers
-import sys
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from fdml_pl.errors import InputError, warn
+from fdml_pl.internals.late import is_pennylane_loaded, qp
 from fdml_pl.operators.arrays import operator_from_array
 from fdml_pl.operators.base import Operator, WireLabels
 from fdml_pl.operators.checks import numeric_array, sequence
@@ -16,8 +16,7 @@ from fdml_pl.operators.pauli import PauliSum
 
 def is_wired(value: Any) -> bool:
     """Whether this is a PennyLane operator. If PennyLane isn't loaded, it can't be one."""
-    qp = sys.modules.get("pennylane")
-    return qp is not None and isinstance(
+    return is_pennylane_loaded() and isinstance(
         value, qp.operation.Operator | qp.pauli.PauliSentence | qp.pauli.PauliWord
     )
 
@@ -61,8 +60,6 @@ def wire_order(operators: Mapping[str, Any], dim: int | None) -> WireLabels:
 
 def operator_from_wired(value: Any, name: str, wires: WireLabels) -> Operator:
     """A Pauli sum where the operator is one, and its matrix otherwise."""
-    import pennylane as qp
-
     if isinstance(value, qp.operation.StatePrepBase):  # its matrix is that of the gates
         raise InputError(
             f"{name} is a {value.name}, which prepares a state but is none. Pass its "

@@ -1,7 +1,6 @@
 """From what users give as a channel to its checked Kraus operators."""
 
 import math
-import sys
 from collections.abc import Mapping
 from functools import partial, reduce
 from types import SimpleNamespace
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fdml_pl.errors import InputError, warn
+from fdml_pl.internals.late import is_pennylane_loaded, qp
 from fdml_pl.internals.plugins import imported_circuit
 from fdml_pl.memory import require_dense
 from fdml_pl.operators import Array, CircuitState
@@ -73,11 +73,12 @@ def _gates(value: Any, name: str) -> list[Any] | None:
         value = from_qasm(value, name)
     if is_qiskit_circuit(value):
         return _from_qiskit(value, name)
-    qp = sys.modules.get("pennylane")
+    if not is_pennylane_loaded():
+        return None
     items = value if isinstance(value, list | tuple) else [value]
-    if qp and items and all(is_wired(x) or isinstance(x, qp.ops.MeasurementValue) for x in items):
+    if items and all(is_wired(x) or isinstance(x, qp.ops.MeasurementValue) for x in items):
         return [gate for item in items for gate in getattr(item, "measurements", [item])]
-    if qp and callable(value) and not _is_foreign(value):
+    if callable(value) and not _is_foreign(value):
         if isinstance(value, qp.QNode) or isinstance(getattr(value, "func", None), qp.QNode):
             raise InputError(f"{name} is a QNode, which gives a state and not a channel. {_FORMS}")
         try:
@@ -88,12 +89,10 @@ def _gates(value: Any, name: str) -> list[Any] | None:
                 f"{name} can't be called with no arguments ({error}). Bind them with "
                 "functools.partial, or give its gates as a list."
             ) from error
-    return list(value.operations) if qp and isinstance(value, qp.tape.QuantumScript) else None
+    return list(value.operations) if isinstance(value, qp.tape.QuantumScript) else None
 
 
 def _from_qiskit(circuit: Any, name: str) -> list[Any]:
-    import pennylane as qp
-
     wires = range(circuit.num_qubits)
     with qp.QueuingManager.stop_recording():
         return [qp.Identity(wires), *translated(circuit, name, wires)]
@@ -168,8 +167,6 @@ def _from_superoperators(parts: Any, name: str) -> list[Any]:
 
 
 def _from_gates(gates: list[Any], wires: WireLabels, name: str) -> Array:
-    import pennylane as qp
-
     for gate in gates:
         qp.QueuingManager.remove(gate)  # written inside a QNode, it would be applied
         if isinstance(gate, qp.operation.StatePrepBase):
@@ -192,8 +189,6 @@ def _from_gates(gates: list[Any], wires: WireLabels, name: str) -> Array:
 
 def _with_measurements(gates: list[Any], wires: WireLabels, name: str) -> Array:
     """The average over all outcomes, from what the gates do to half of some Bell pairs."""
-    import pennylane as qp
-
     references, dim = [object() for _ in wires], 2 ** len(wires)
     with qp.QueuingManager.stop_recording():
         pairs = [*map(qp.H, references), *map(qp.CNOT, zip(references, wires, strict=True))]
@@ -202,8 +197,6 @@ def _with_measurements(gates: list[Any], wires: WireLabels, name: str) -> Array:
 
 
 def _of_gate(gate: Any, wires: WireLabels, name: str) -> Array:
-    import pennylane as qp
-
     if isinstance(gate, qp.Barrier | qp.Snapshot):
         return np.eye(2 ** len(wires))[None]
     try:

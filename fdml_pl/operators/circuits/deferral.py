@@ -9,6 +9,7 @@ import numpy as np
 import scipy.linalg
 
 from fdml_pl.errors import InputError
+from fdml_pl.internals.late import qp
 from fdml_pl.operators.circuits.gates import (
     frozen,
     in_double_precision,
@@ -33,8 +34,6 @@ def deferred(recording: Recording, spare: Sequence[Hashable]) -> tuple[list[Inst
 
     The state's wires come first, then the ``spare`` ones, then any others that are needed.
     """
-    import pennylane as qp
-
     deferral = _Deferral(recording, spare, qp.QueuingManager.recording())
     with qp.QueuingManager.stop_recording():
         instructions = list(deferral.instructions())
@@ -63,8 +62,6 @@ class _Deferral:
         return self._holders.get(wire, wire)
 
     def instructions(self) -> Iterator[Instruction]:
-        import pennylane as qp
-
         given = self._recording.operations
         last_use = {wire: k for k, one in enumerate(given) for wire in one.wires}
         last_use |= dict.fromkeys(self._recording.wires, len(given))
@@ -79,8 +76,6 @@ class _Deferral:
                 yield self._gate(one)
 
     def _gate(self, gate: Any, is_conditional: bool = False) -> Instruction:
-        import pennylane as qp
-
         labels = gate.wires.tolist()
         gate = frozen(gate, self._name, self._in_qnode)
         parts = [in_double_precision(gate)]
@@ -113,8 +108,6 @@ class _Deferral:
             raise InputError(f"{self._name} queues {error}") from None
 
     def _measurement(self, measurement: Any, is_last: bool) -> Iterator[Instruction]:
-        import pennylane as qp
-
         if measurement.postselect is not None:
             raise InputError(
                 f"{self._name} postselects on wire {measurement.wires[0]!r}, so no circuit that "
@@ -136,8 +129,6 @@ class _Deferral:
             yield _as_it_is(qp.CNOT([wire, self._records[measurement]]))
 
     def _conditional(self, gate: Any) -> Iterator[Instruction]:
-        import pennylane as qp
-
         condition, base = gate.meas_val, gate.base
         while isinstance(base, qp.ops.Conditional):
             condition, base = condition & base.meas_val, base.base
@@ -166,8 +157,6 @@ class _Deferral:
 
 
 def _moved(instruction: Instruction, move: Callable[[Any], Any]) -> Instruction:
-    import pennylane as qp
-
     parts = list(map(move, instruction.parts))
     if len(parts) == 1 and instruction.parts[0] is instruction.whole:
         return _as_it_is(parts[0])
@@ -182,8 +171,6 @@ def _as_it_is(gate: Any) -> Instruction:
 
 
 def _controlled(instruction: Instruction, controls: list[Any], values: list[int]) -> Instruction:
-    import pennylane as qp
-
     gate, parts = instruction
     if not isinstance(gate, qp.operation.Channel):
         return Instruction(qp.ctrl(gate, controls, values), controlled(parts, controls, values))
@@ -195,8 +182,6 @@ def _controlled(instruction: Instruction, controls: list[Any], values: list[int]
 
 
 def _numbered(gate: Any, number: dict[Hashable, int]) -> Any:
-    import pennylane as qp
-
     work = list(getattr(gate, "work_wires", None) or ())
     if isinstance(gate, qp.ops.Controlled) and not number.keys() >= set(work):
         gate = qp.ctrl(gate.base, gate.control_wires, gate.control_values)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
+from fdml_pl.internals.late import qp
 from fdml_pl.operators.base import Array, padded
 from fdml_pl.operators.circuits.frames import PAULIS, Frame, frames, keeps_and_flips
 from fdml_pl.operators.circuits.noise import NEGLIGIBLE, KrausMap
@@ -30,8 +31,6 @@ def dilated(noise: KrausMap, hidden: list[int]) -> list[Any]:
 
 def _pauli_mixture(kraus: Array, wires: list[int], hidden: list[int]) -> list[Any] | None:
     """Each hidden wire switches on one Pauli word. Words are numbered so that XOR multiplies."""
-    import pennylane as qp
-
     size = len(wires)
     parts = kraus.reshape(len(kraus), *[2] * 2 * size)
     for left in range(size, 0, -1):
@@ -66,8 +65,6 @@ def _pauli_mixture(kraus: Array, wires: list[int], hidden: list[int]) -> list[An
 
 def _damping(kraus: Array, wires: list[int], hidden: list[int]) -> list[Any] | None:
     """The first hidden wire says whether the qubit flips, and the second, by which operator."""
-    import pennylane as qp
-
     amplitudes = keeps_and_flips(kraus, len(hidden))
     if amplitudes is None:
         return None
@@ -81,8 +78,6 @@ def _damping(kraus: Array, wires: list[int], hidden: list[int]) -> list[Any] | N
 
 def _two_branches(kraus: Array, wires: list[int], hidden: list[int]) -> list[Any] | None:
     """The first hidden wire picks half of the operators, and each half is a turned damping."""
-    import pennylane as qp
-
     if len(hidden) != 2:
         return None
     halves = padded(kraus, (4, 2, 2)).reshape(2, 4, 2)
@@ -116,16 +111,12 @@ def _completed(kraus: Array, wires: list[int], hidden: list[int]) -> list[Any]:
 
 def _either(off: Array, on: Array, control: int, wires: list[int]) -> list[Any]:
     """One of two unitaries, by what the control reads, up to a phase on the control."""
-    import pennylane as qp
-
     phases, basis = scipy.linalg.schur(on @ off.conj().T, output="complex")
     turn = qp.CRZ(np.angle(phases[1, 1] / phases[0, 0]), [control, *wires])
     return [*_turn(basis.conj().T @ off, wires), turn, *_turn(basis, wires)]
 
 
 def _turn(unitary: Array, wires: list[int]) -> list[Any]:
-    import pennylane as qp
-
     is_idle = np.abs(unitary - unitary[0, 0] * np.eye(len(unitary))).max() < NEGLIGIBLE
     return [] if is_idle else [qp.QubitUnitary(unitary, wires)]
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from fdml_pl.errors import InputError, require, warn
+from fdml_pl.internals.late import qp
 from fdml_pl.operators.circuits.qiskit_circuit import translated, unbound_parameters
 from fdml_pl.text import decoded, plain
 
@@ -136,8 +137,6 @@ def _version_3(text: str) -> Any:
 
 def _check(circuit: Any) -> None:
     """Meet now what would be refused later, when its line is no longer known."""
-    import pennylane as qp
-
     if free := unbound_parameters(circuit):
         raise InputError(f"the input {free[0]} has no value. Write one in")
     with qp.QueuingManager.stop_recording():

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from fdml_pl.errors import InputError, warn
+from fdml_pl.internals.late import qp
 from fdml_pl.operators.circuits.recording import Recording, without_readout
 
 _GATES = {
@@ -88,8 +89,6 @@ class _Translation:
         self._outcomes: dict[int, Any] = {}
 
     def block(self, circuit: Any, wires: Sequence[Any], bits: Sequence[int]) -> Iterator[Any]:
-        import pennylane as qp
-
         place = dict(zip([*circuit.qubits, *circuit.clbits], [*wires, *bits], strict=True))
         if circuit.global_phase:
             yield qp.GlobalPhase(-float(circuit.global_phase))
@@ -113,7 +112,6 @@ class _Translation:
                 raise self._unknown(step.name)
 
     def _other(self, operation: Any, wires: list[int], bits: list[int]) -> Iterator[Any]:
-        import pennylane as qp
         from qiskit import QiskitError
         from qiskit.quantum_info import Operator
 
@@ -135,8 +133,6 @@ class _Translation:
     def _branches(
         self, operation: Any, wires: list[int], bits: list[int], place: dict[Any, int]
     ) -> Iterator[Any]:
-        import pennylane as qp
-
         if not isinstance(operation.condition, tuple):
             raise self._unknown("if_else on an expression")
         tested, value = operation.condition

@@ -5,13 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 from fdml_pl.errors import InputError, warn
+from fdml_pl.internals.late import qp
 from fdml_pl.operators.circuits.recording import Recording, from_tape, standard_order
 
 
 def from_qnode(call: Any, name: str) -> Recording:
     """A ``partial`` of a QNode, after its transforms and its device's, on the device's wires."""
-    import pennylane as qp
-
     qnode, device = call.func, call.func.device
     tape = qp.workflow.construct_tape(qnode, level="top")(*call.args, **call.keywords)
     written = from_tape(tape, name)
@@ -35,8 +34,6 @@ def _asking_for_state(recording: Recording, device: Any, by_label: bool = False)
     It asks for the density matrix of all wires where ``qp.state()`` would be refused, as after a
     measurement, or would miss wires that are only read.
     """
-    import pennylane as qp
-
     measures = any(isinstance(one, qp.ops.MidMeasure) for one in recording.operations)
     only_read = set(recording.wires).difference(*(one.wires for one in recording.operations))
     if recording.is_reduced:
@@ -77,8 +74,6 @@ def _on_device(recording: Recording, wires: tuple[Any, ...]) -> Recording:
 
 def _order_of_use(tape: Any, recording: Recording, device: Any) -> tuple[Any, ...]:
     """The order on a device that lists no wires, which depends on how it decomposes templates."""
-    import pennylane as qp
-
     if recording.wires == tuple(range(len(recording.wires))):
         return recording.wires
     try:

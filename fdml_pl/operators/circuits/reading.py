@@ -1,7 +1,6 @@
 """From a QNode, a tape, a quantum function, a Qiskit circuit or OpenQASM to a ``Recording``."""
 
 import numbers
-import sys
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,6 +9,7 @@ from typing import Any
 
 from fdml_pl.errors import InputError
 from fdml_pl.internals.circuits import intercepted_qnodes
+from fdml_pl.internals.late import is_pennylane_loaded, qp
 from fdml_pl.internals.plugins import imported_circuit
 from fdml_pl.operators.circuits.qasm import from_qasm, is_qasm
 from fdml_pl.operators.circuits.qiskit_circuit import (
@@ -45,8 +45,6 @@ class UnsizedCircuit:
 
     def on(self, size: int) -> Recording:
         """The circuit on the wires 0, 1, …, ``size`` − 1."""
-        import pennylane as qp
-
         wires = list(range(size))
         try:
             with qp.QueuingManager.stop_recording():
@@ -106,8 +104,6 @@ class UnsizedCircuit:
 
 def read(circuit: Any, name: str, is_sized: bool = False) -> Recording | UnsizedCircuit:
     """Record a circuit in any form. ``is_sized`` says that the user counted its wires."""
-    import pennylane as qp
-
     if isinstance(circuit, Recording):
         return circuit
     if not is_circuit(circuit):
@@ -159,8 +155,6 @@ def _converted_again(function: Callable[[], Any], source: Any, name: str) -> Rec
 
 def _from_function(function: Callable[[], Any], name: str, listed: Any = ()) -> Recording:
     """A function that queues gates, calls one QNode, or returns a circuit."""
-    import pennylane as qp
-
     with intercepted_qnodes() as calls:
         try:
             tape, result = _queued(function)
@@ -184,8 +178,6 @@ def _from_function(function: Callable[[], Any], name: str, listed: Any = ()) -> 
 
 
 def _from_queue(tape: Any, result: Any, name: str, listed: Any = ()) -> Recording:
-    import pennylane as qp
-
     returned = result if isinstance(result, list | tuple) else [result]
     is_value = any(isinstance(one, numbers.Number) or is_circuit(one) for one in returned)
     if not tape.circuit and (is_value or hasattr(result, "shape")):
@@ -212,13 +204,10 @@ def _takes_wires(prepare: Callable[[list[Any]], Any]) -> bool:
 
 
 def _queued(function: Callable[..., Any], *args: Any) -> tuple[Any, Any]:
-    import pennylane as qp
-
     with qp.queuing.AnnotatedQueue() as queue:
         result = function(*args)
     return qp.tape.QuantumScript.from_queue(queue), result
 
 
 def _is_tape(value: Any) -> bool:
-    qp = sys.modules.get("pennylane")
-    return qp is not None and isinstance(value, qp.tape.QuantumScript)
+    return is_pennylane_loaded() and isinstance(value, qp.tape.QuantumScript)

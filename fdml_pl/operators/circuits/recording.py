@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from fdml_pl.errors import InputError
+from fdml_pl.internals.late import qp
 from fdml_pl.operators.base import WireLabels
 
 
@@ -36,8 +37,6 @@ class Recording:
 
 def from_tape(tape: Any, name: str, listed: Iterable[Hashable] = ()) -> Recording:
     """A tape's state. The ``listed`` wires come first, even if nothing acts on them."""
-    import pennylane as qp
-
     operations = tuple(_flat(tape.operations))
     states = [one for one in tape.measurements if isinstance(one, qp.measurements.StateMP)]
     asked = {one.wires.labels for one in states}
@@ -63,8 +62,6 @@ def standard_order(wires: Iterable[Hashable]) -> WireLabels:
 
 def without_readout(operations: Sequence[Any]) -> list[Any]:
     """The operations, less the ``qp.measure`` calls on which nothing later depends."""
-    import pennylane as qp
-
     kept: list[Any] = []
     busy: set[Hashable] = set()
     read: set[Any] = set()
@@ -82,8 +79,6 @@ def without_readout(operations: Sequence[Any]) -> list[Any]:
 
 
 def _flat(operations: Iterable[Any]) -> Iterator[Any]:
-    import pennylane as qp
-
     for one in operations:
         if isinstance(one, qp.tape.QuantumScript):
             yield from _flat(one.operations)

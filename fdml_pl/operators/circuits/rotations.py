@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fdml_pl.internals.late import qp
 from fdml_pl.operators.base import Array
 
 
@@ -19,8 +20,6 @@ def walsh_weights(values: Array) -> Array:
 
 def load_angles(angles: Array, controls: Sequence[Hashable], target: Hashable) -> list[Any]:
     """Take ``target`` from |0⟩ to RY(angles[k])|0⟩ where ``controls`` read k."""
-    import pennylane as qp
-
     if not controls:
         return [qp.RY(angles[0], target)]
     # The last CNOT of the Gray code is saved: without it, half the angles end up as π − angle.

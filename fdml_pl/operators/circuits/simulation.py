@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fdml_pl.errors import InputError
+from fdml_pl.internals.late import qp
 from fdml_pl.memory import require_dense
 from fdml_pl.operators.base import Array, State
 from fdml_pl.operators.circuits.gates import gate_matrix
@@ -25,8 +26,6 @@ def simulate(state: State) -> Array:
     It runs on a state vector, or on a density matrix where that is smaller. The matrix holds a
     hidden wire only between its first and its last gate, and needs none for a channel.
     """
-    import pennylane as qp
-
     if isinstance(state, Product) and state.sample_only:
         _require_width(state.qubits, _MOST_VECTOR_WIRES)
         return reduce(np.kron, map(simulate, state.parts))
@@ -55,8 +54,6 @@ def _require_width(wires: int, most: int) -> None:
 
 def _small(steps: Iterable[Any]) -> Iterator[Any]:
     """The steps, with wide gates decomposed unless they are given by their matrices."""
-    import pennylane as qp
-
     for step in steps:
         is_whole = (
             isinstance(step, KrausMap | qp.StatePrep) or len(step.wires) <= _MOST_MATRIX_WIRES
@@ -69,8 +66,6 @@ def _small(steps: Iterable[Any]) -> Iterator[Any]:
 
 def _for_vectors(gates: Iterable[Any]) -> Iterator[Any]:
     """The gates, less those that ``default.qubit`` would apply as needlessly large matrices."""
-    import pennylane as qp
-
     for gate in gates:
         is_free = isinstance(gate, qp.StatePrep | qp.GlobalPhase | qp.MultiControlledX)
         if is_free or len(gate.wires) <= 2 * _MOST_MATRIX_WIRES or not gate.has_matrix:
@@ -83,8 +78,6 @@ def _for_vectors(gates: Iterable[Any]) -> Iterator[Any]:
 
 def _is_matrix(gate: Any) -> bool:
     """PennyLane's decomposition of such a gate is slow, and drops small rotations."""
-    import pennylane as qp
-
     return isinstance(getattr(gate, "base", gate), qp.QubitUnitary)
 
 
@@ -96,8 +89,6 @@ def _finished(steps: Sequence[Any], qubits: int) -> list[list[int]]:
 
 def _width(steps: Sequence[Any], finished: list[list[int]], qubits: int) -> int:
     """The most wires that the density matrix holds at once."""
-    import pennylane as qp
-
     live: set[int] = set()
     widest = qubits
     for step, done in zip(steps, finished, strict=True):
@@ -108,8 +99,6 @@ def _width(steps: Sequence[Any], finished: list[list[int]], qubits: int) -> int:
 
 
 def _density(steps: Sequence[Any], finished: list[list[int]], qubits: int) -> Array:
-    import pennylane as qp
-
     density = _Density()
     for step, done in zip(steps, finished, strict=True):
         wires = list(step.wires)

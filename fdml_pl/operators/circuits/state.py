@@ -7,6 +7,7 @@ from itertools import count, islice
 from typing import Any
 
 from fdml_pl.errors import InputError
+from fdml_pl.internals.late import qp
 from fdml_pl.memory import require_dense
 from fdml_pl.operators.base import Array, State, WireLabels
 from fdml_pl.operators.checks import whole_number
@@ -83,8 +84,6 @@ class CircuitState(State):
     sample_only = True
 
     def __init__(self, prepare: Any, qubits: int | None = None, hidden: int = 0) -> None:
-        import pennylane as qp
-
         qubits = None if qubits is None else whole_number(qubits, "qubits")
         hidden = whole_number(hidden, "hidden", least=0)
         recording, spare = _sized(read(prepare, "prepare", qubits is not None), qubits, hidden)
@@ -105,8 +104,6 @@ class CircuitState(State):
         return self._hidden
 
     def gates(self, wires: Sequence[Hashable]) -> list[Any]:
-        import pennylane as qp
-
         if len(wires) < self.qubits + self.hidden:
             raise InputError(
                 f"The state needs {self.qubits} wire(s) and {self.hidden} hidden one(s), but was "
@@ -159,8 +156,6 @@ class CircuitState(State):
 
     @cached_property
     def _description(self) -> tuple[Any, ...]:
-        import pennylane as qp
-
         with qp.QueuingManager.stop_recording():
             for_noise = noise_wires_as_written(self._instructions, self.qubits)
             parts = [part for one in self._instructions for part in identity_of(*one)]

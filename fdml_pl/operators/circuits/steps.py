@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fdml_pl.internals.late import qp
 from fdml_pl.operators.arrays import state_from_array
 from fdml_pl.operators.base import Array, padded
 from fdml_pl.operators.circuits.deferral import Instruction
@@ -23,8 +24,6 @@ def plain_steps(
 
     The only preparations left are ``StatePrep``s on wires that nothing has touched.
     """
-    import pennylane as qp
-
     steps: list[Any] = []
     new_wires = count(size)
     for gate, parts in instructions:
@@ -46,8 +45,6 @@ def noise_wires(steps: list[Any]) -> int:
 
 def noise_wires_as_written(instructions: list[Instruction], qubits: int) -> int:
     """Those that they would take if templates stayed whole. Checkpoints hold this count."""
-    import pennylane as qp
-
     if not any(isinstance(one.whole, qp.operation.Channel) for one in instructions):
         return 0
     steps: list[Any] = []
@@ -62,8 +59,6 @@ def noise_wires_as_written(instructions: list[Instruction], qubits: int) -> int:
 
 
 def _opened(gate: Any) -> list[Any]:
-    import pennylane as qp
-
     has_work_wires = isinstance(gate, qp.ops.Controlled) and gate.work_wires
     if has_work_wires or isinstance(gate, qp.operation.StatePrepBase):
         with suppress(ValueError, qp.exceptions.DecompositionUndefinedError):
@@ -72,8 +67,6 @@ def _opened(gate: Any) -> list[Any]:
 
 
 def _purified(gate: Any, new_wires: Iterator[int], name: str) -> Any:
-    import pennylane as qp
-
     state = state_from_array(gate.data[0], f"the QubitDensityMatrix in {name}")
     wires = [*gate.wires, *(next(new_wires) for _ in range(state.hidden))]
     ket = padded(state.factor(), (state.dim, 2**state.hidden)).ravel()

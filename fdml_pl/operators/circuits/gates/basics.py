@@ -8,6 +8,7 @@ from scipy.sparse import issparse
 
 from fdml_pl.errors import InputError
 from fdml_pl.internals.circuits import with_arrays
+from fdml_pl.internals.late import qp
 from fdml_pl.memory import require_dense
 from fdml_pl.operators.base import Array
 from fdml_pl.operators.checks import constant
@@ -47,8 +48,6 @@ def in_double_precision(gate: Any) -> Any:
 
 def require_qubit_gate(gate: Any) -> None:
     """Refuse what is no single gate on qubits. The message is to follow "the circuit queues"."""
-    import pennylane as qp
-
     if isinstance(gate, qp.ops.MidMeasure | qp.ops.PauliMeasure | qp.ops.Conditional):
         raise InputError(
             f"{gate}, which can't be deferred. Measure single wires with qp.measure, outside any "

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.sparse import issparse
 
 from fdml_pl.errors import InputError
+from fdml_pl.internals.late import qp
 from fdml_pl.operators.circuits.gates.basics import applied, dense, gate_matrix, require_qubit_gate
 from fdml_pl.operators.circuits.gates.unitarity import (
     exponent_terms,
@@ -44,8 +45,6 @@ def expanded(gate: Any, lendable: Set[Hashable], used: set[Hashable] | None = No
     Raises:
         ArithmeticError: if the gate would change the state's norm.
     """
-    import pennylane as qp
-
     if gate.name in IDLE:
         return []
     require_qubit_gate(gate)
@@ -73,8 +72,6 @@ def controlled(
     gates: list[Any], controls: Sequence[Hashable], values: Sequence[int], work: Sequence[Any] = ()
 ) -> list[Any]:
     """Elementary gates under a control. Work wires are only borrowed, as they may be in use."""
-    import pennylane as qp
-
     if not len(controls):
         return gates
     parts = []
@@ -98,14 +95,10 @@ def controlled(
 
 
 def _inverse(gates: list[Any]) -> list[Any]:
-    import pennylane as qp
-
     return [qp.adjoint(gate, lazy=False) for gate in reversed(gates)]
 
 
 def _with_real_angles(gate: Any) -> Any:
-    import pennylane as qp
-
     angles = [complex(angle) for angle in gate.data]
     if not all(np.isfinite(angle) and abs(angle.imag) < _SAME_WITHIN for angle in angles):
         raise ArithmeticError
@@ -116,8 +109,6 @@ def _with_real_angles(gate: Any) -> Any:
 
 def _preparation(gate: Any, is_fresh: bool, lendable: Set[Hashable]) -> list[Any]:
     """On wires in use, a preparation is Möttönen's unitary, as on ``default.qubit``."""
-    import pennylane as qp
-
     ket = dense(gate.data[0]).ravel()
     if isinstance(gate, qp.StatePrep) or not np.isfinite(ket).all():
         unitary_matrix(ket[:, None])
@@ -129,8 +120,6 @@ def _preparation(gate: Any, is_fresh: bool, lendable: Set[Hashable]) -> list[Any
 
 def _commuting_rotations(gate: Any) -> list[Any] | None:
     """The exponential of Pauli words that commute, which takes no matrix at any width."""
-    import pennylane as qp
-
     terms = exponent_terms(gate)
     if terms is None or not all(abs(weight.real) < _SAME_WITHIN for weight in terms.values()):
         return None
@@ -148,8 +137,6 @@ def _commuting_rotations(gate: Any) -> list[Any] | None:
 def _by_decomposition_or_matrix(
     gate: Any, lendable: Set[Hashable], used: set[Hashable] | None
 ) -> list[Any]:
-    import pennylane as qp
-
     size, has_matrix = len(gate.wires), gate.has_matrix or gate.has_sparse_matrix
     if isinstance(gate, qp.DiagonalQubitUnitary):
         unitary_matrix(dense(gate.data[0])[:, None, None])
@@ -183,8 +170,6 @@ def _by_decomposition_or_matrix(
 
 def _decomposed(gate: Any, lendable: Set[Hashable], used: set[Hashable] | None) -> list[Any] | None:
     """The expansion of the gate's decomposition, if it has one that is worth a try."""
-    import pennylane as qp
-
     if isinstance(gate, qp.QubitUnitary):
         return None
     if isinstance(gate, qp.ops.Pow):
@@ -207,8 +192,6 @@ def _decomposed(gate: Any, lendable: Set[Hashable], used: set[Hashable] | None) 
 
 def _registered_rule(gate: Any) -> Any:
     """A decomposition that PennyLane offers only to its graph system."""
-    import pennylane as qp
-
     rules = qp.list_decomps(type(gate))
     return next((rule for rule in rules if rule.is_applicable(**gate.resource_params)), None)
 

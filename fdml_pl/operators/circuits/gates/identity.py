@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import issparse
 
+from fdml_pl.internals.late import qp
 from fdml_pl.operators.circuits.gates.basics import dense, gate_matrix, kraus_operators
 from fdml_pl.operators.digest import Addition
 
@@ -26,8 +27,6 @@ def identity_of(whole: Any, parts: list[Any]) -> list[Any]:
 
 def _identity(gate: Any) -> Iterator[Any]:
     """Its name and wires, and then its matrix, its decomposition or what it is made of."""
-    import pennylane as qp
-
     yield from (gate.name, gate.wires.tolist())
     if isinstance(gate, qp.operation.Channel):
         yield kraus_operators(gate)
@@ -43,8 +42,6 @@ def _identity(gate: Any) -> Iterator[Any]:
 
 
 def _beyond_parameters(gate: Any) -> Iterator[Any]:
-    import pennylane as qp
-
     if isinstance(gate, qp.ops.SymbolicOp):
         yield list(map(bool, getattr(gate, "control_values", ())))
         yield from _identity(gate.base)

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from fdml_pl.internals.late import qp
+
 _UNITARY_WITHIN = 1e-6  # single precision passes
 _ROUND_OFF = 1e-13
 
@@ -26,8 +28,6 @@ def unitary_matrix(matrix: Any) -> Any:
 
 def exponent_terms(gate: Any) -> dict[Any, complex] | None:
     """The Pauli words of G and their weights, if the gate is exp(G) for a Pauli sum."""
-    import pennylane as qp
-
     if not isinstance(gate, qp.ops.Exp) or gate.base.pauli_rep is None:
         return None
     terms = {word: complex(gate.coeff * weight) for word, weight in gate.base.pauli_rep.items()}
@@ -42,8 +42,6 @@ def is_unitary_by_form(gate: Any) -> bool:
     Raises:
         ArithmeticError: if it can be seen not to be.
     """
-    import pennylane as qp
-
     if (terms := exponent_terms(gate)) is not None:
         fault = sum(abs(weight.real) for weight in terms.values())
     elif isinstance(gate, qp.ops.Exp) and gate.base.is_verified_hermitian:
