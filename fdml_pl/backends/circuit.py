@@ -74,18 +74,14 @@ class Scores:
 
 def template_tapes(circuits: Sequence[Circuit]) -> list[Any]:
     """A tape for each circuit, on the wires 0, 1, …, with its templates still whole."""
-    reads: dict[int, Read] = {}
     tapes = []
     with qp.QueuingManager.stop_recording():
         for circuit in circuits:
             readout = circuit.readout
-            if id(readout) not in reads:
-                reads[id(readout)] = Read(readout, _wires(readout.size))
             prepare = _preparations(circuit.states, readout.inputs, readout.size)
-            operations = [*prepare, reads[id(readout)]]
-            tapes.append(
-                qp.tape.QuantumScript(operations, [_probs(readout.outputs)], circuit.shots)
-            )
+            operations = [*prepare, Read(readout, range(readout.size))]
+            probabilities = qp.probs(wires=readout.outputs)
+            tapes.append(qp.tape.QuantumScript(operations, [probabilities], circuit.shots))
     return tapes
 
 
@@ -139,13 +135,3 @@ def _preparations(
         gates.append(Prepare(Preparation(state), [*register, *hidden]))
         first_free = hidden.stop
     return tuple(gates)
-
-
-@lru_cache(maxsize=16)
-def _wires(size: int) -> Any:
-    return qp.wires.Wires(range(size))
-
-
-@lru_cache(maxsize=16)
-def _probs(outputs: tuple[int, ...]) -> Any:
-    return qp.probs(wires=outputs)

@@ -11,8 +11,7 @@ import pennylane as qp
 
 from fdml_pl.circuits.povm import Povm, checked_outcomes, factorised
 from fdml_pl.circuits.protocols import Dilation
-from fdml_pl.circuits.protocols.base import NEGLIGIBLE, Scheme
-from fdml_pl.circuits.readout import Readout
+from fdml_pl.circuits.protocols.base import NEGLIGIBLE, SingleCircuit
 from fdml_pl.circuits.synthesis.isometry import isometry_gates
 from fdml_pl.circuits.synthesis.low_rank.compression import Compression, compression_error
 from fdml_pl.circuits.synthesis.low_rank.flagged import load_flagged
@@ -47,7 +46,7 @@ def povm_circuit(
     return Povm(matrices, on_controls, negligible)
 
 
-class ConfinedPovm(Readout, Scheme):
+class ConfinedPovm(SingleCircuit):
     """The outcomes ``shares[i]·I + excesses[i]``, whose excesses lie within the span of ``basis``.
 
     Its wires and readings are as for :class:`Povm`. The first data wires are flags, which all read
@@ -94,9 +93,6 @@ class ConfinedPovm(Readout, Scheme):
         scores = np.repeat(np.zeros_like(within), 2**self._flags, axis=2)
         scores[:, :, :1], scores[:, :, 1:] = within, shares[:, None, None, None]
         self.scores = scores.reshape(count, -1)
-
-    def series(self) -> tuple[Sequence[tuple[float, Readout]], float]:
-        return ((1.0, self),), self.bias
 
     def gates(self, wires: Wires) -> list[Gate]:
         controls, data = wires[: self.control_qubits], wires[self.control_qubits :]

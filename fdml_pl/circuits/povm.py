@@ -9,8 +9,7 @@ import pennylane as qp
 import scipy.linalg
 
 from fdml_pl.circuits.protocols import Dilation
-from fdml_pl.circuits.protocols.base import Scheme
-from fdml_pl.circuits.readout import Readout
+from fdml_pl.circuits.protocols.base import SingleCircuit
 from fdml_pl.circuits.synthesis.fitting import fitted_gates
 from fdml_pl.circuits.synthesis.isometry import isometry_gates
 from fdml_pl.circuits.template import Gate, Wires
@@ -22,7 +21,7 @@ _TYPING_ERROR = 1e-6
 _ROUND_OFF = 1e-11
 
 
-class Povm(Readout, Scheme):
+class Povm(SingleCircuit):
     """The circuit's wires are its control wires, if any, and then the data.
 
     Each outcome takes as many basis states as its rank. With ``on_controls``, the control wires
@@ -56,9 +55,6 @@ class Povm(Readout, Scheme):
         self.scores = (readings == np.arange(len(ranks))[:, None]).astype(float)
         # What the gates do to levels that only pad the dimension is left open.
         self.lumps_outcomes = not on_controls or len(matrices[0]) < 2**qubits
-
-    def series(self) -> tuple[Sequence[tuple[float, Readout]], float]:
-        return ((1.0, self),), self.bias
 
     def gates(self, wires: Wires) -> list[Gate]:
         controls, data = wires[: self.control_qubits], wires[self.control_qubits :]

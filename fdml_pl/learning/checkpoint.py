@@ -79,7 +79,7 @@ class Checkpoint:
         changes = copy.deepcopy(changes)  # a rewrite in mid-step must not see the step's changes
         self.state |= changes
         self.history += records
-        added = {"history": [_fields(record) for record in records]} if records else {}
+        added = {"history": [vars(record) for record in records]} if records else {}
         if not self._journal.append(changes | added):
             self._rewrite()
 
@@ -191,7 +191,7 @@ def optimizer_state(optimizer: Any) -> dict[str, Any]:
 
 def as_columns(records: Sequence[Any]) -> dict[str, Any]:
     """Dataclass records as one array for each field, or a list where its values differ in shape."""
-    names = _fields(records[0]) if records else []
+    names = vars(records[0]) if records else []
     return {name: _column([getattr(record, name) for record in records]) for name in names}
 
 
@@ -202,10 +202,6 @@ def from_columns(kind: type, columns: dict[str, Any]) -> list[Any]:
         for column in columns.values()
     ]
     return [kind(**dict(zip(columns, row, strict=True))) for row in zip(*cells, strict=True)]
-
-
-def _fields(record: Any) -> dict[str, Any]:
-    return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
 
 
 def _column(values: list[Any]) -> Any:

@@ -10,6 +10,8 @@ import scipy.sparse
 from fdml_pl.operators.base import Array, PauliTerms
 from fdml_pl.operators.matrices import Observable
 
+PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+
 
 def bit_masks(word: str) -> tuple[int, int]:
     """The qubits that a word flips and those that it signs, with qubit 0 as the top bit."""
@@ -21,11 +23,10 @@ def bit_masks(word: str) -> tuple[int, int]:
 def pauli_expansion(matrix: Array) -> PauliTerms:
     """The coefficients of a Hermitian matrix on qubits, without those that are round-off."""
     qubits = len(matrix).bit_length() - 1
-    paulis = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
     blocks = matrix[None]
     for _ in range(qubits):
         half = blocks.shape[-1] // 2
-        blocks = np.einsum("pba,waibj->wpij", paulis / 2, blocks.reshape(-1, 2, half, 2, half))
+        blocks = np.einsum("pba,waibj->wpij", PAULIS / 2, blocks.reshape(-1, 2, half, 2, half))
     words = map("".join, itertools.product("IXYZ", repeat=qubits))
     floor = 1e-15 * np.abs(matrix).max()
     weights = zip(words, blocks.real.ravel().tolist(), strict=True)

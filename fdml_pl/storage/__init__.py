@@ -2,5 +2,3 @@
 
 from fdml_pl.storage.document import PathLike, as_path, read, reading, write
 from fdml_pl.storage.journal import Journal
-
-__all__ = ["Journal", "PathLike", "as_path", "read", "reading", "write"]

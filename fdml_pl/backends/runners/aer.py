@@ -34,18 +34,12 @@ class AerRunner(PluginRunner):
         return self.owns_device or _holds_state(self.device())
 
     def groups(self, batch: Batch) -> list[list[int]]:
-        together = super().groups(batch)
-        if getattr(self.device().backend.options, "noise_model", None) is None:
-            return together
-        return [
-            part
-            for group in together
-            for part in (
-                [[index] for index in group]
-                if (batch.executions[group[0]].shots or 0) > _SEED_STRIDE
-                else [group]
-            )
-        ]
+        is_noisy = getattr(self.device().backend.options, "noise_model", None) is not None
+        groups = []
+        for group in super().groups(batch):
+            is_split = is_noisy and (batch.executions[group[0]].shots or 0) > _SEED_STRIDE
+            groups += [[index] for index in group] if is_split else [group]
+        return groups
 
     def frequencies(self, programs: Sequence[GateProgram], seed: int) -> Sequence[Any]:
         device = self.device()

@@ -12,6 +12,7 @@ from fdml_pl.backends.ledger import Ledger
 from fdml_pl.backends.limits import simulation_seconds
 from fdml_pl.backends.profiles.families import family_of
 from fdml_pl.backends.runners.base import Runner
+from fdml_pl.internals.seeding import replaced
 
 
 class TemplateRunner(Runner):
@@ -50,8 +51,5 @@ class TemplateRunner(Runner):
             self.batch(circuits).bill if has_rates else Bill(shots, len(circuits), copies, 1)
         )
         device = self.device()
-        own, device.rng = device.rng, rng
-        try:
+        with replaced(device, "rng", rng):
             return plain_scores(circuits, device.frequencies(circuits))
-        finally:
-            device.rng = own

@@ -111,10 +111,19 @@ class _PatternTerm(Term):
 
 
 @dataclass(frozen=True)
-class PureTerm(_PatternTerm):
-    """I − 2|ψ⟩⟨ψ|: undo the state's circuit, and flip the sign of |0…0⟩."""
-
+class _StateTerm(Term):
     state: State
+
+    @property
+    def states(self) -> tuple[State, ...]:
+        return (self.state,)
+
+    def identity(self) -> Iterator[Any]:
+        return self.state.identity()
+
+
+class PureTerm(_StateTerm, _PatternTerm):
+    """I − 2|ψ⟩⟨ψ|: undo the state's circuit, and flip the sign of |0…0⟩."""
 
     @property
     def bits(self) -> dict[int, int]:
@@ -123,16 +132,9 @@ class PureTerm(_PatternTerm):
     def basis(self, wires: Registers) -> list[Gate]:
         return controls.inverse(as_unitaries(self.state.gates(wires.data)))
 
-    @property
-    def states(self) -> tuple[State, ...]:
-        return (self.state,)
-
     def matrix(self, density_of: DensityOf = simulated_density) -> Array:
         density = density_of(self.state)
         return np.eye(len(density)) - 2 * density
-
-    def identity(self) -> Iterator[Any]:
-        return self.state.identity()
 
 
 @dataclass(frozen=True)
@@ -157,11 +159,9 @@ class PauliTerm(_PatternTerm):
         yield self.word
 
 
-@dataclass(frozen=True)
-class MixedTerm(Term):
+class MixedTerm(_StateTerm):
     """Prepare σ on the purifier, and swap it with the data. The leading block of that is σ."""
 
-    state: State
     turns_data: ClassVar[bool] = False
 
     @property
@@ -194,15 +194,8 @@ class MixedTerm(Term):
         is_folded = 2 * self.state.qubits > MOST_READ_WIRES
         return max(Conjunction.scratch_needed(condition_wires, most=1), int(is_folded))
 
-    @property
-    def states(self) -> tuple[State, ...]:
-        return (self.state,)
-
     def matrix(self, density_of: DensityOf = simulated_density) -> Array:
         return density_of(self.state)
-
-    def identity(self) -> Iterator[Any]:
-        return self.state.identity()
 
 
 def expansion(A: Operator) -> tuple[float, dict[Term, float]]:

@@ -115,6 +115,7 @@ class _Swaps(Coupling):
         self._mixture, self._pulse, self._reset = mixture, pulse, reset
         self._steps = steps if mixture.weight else 0
         self._angle, self.span = mixture.weight / steps, mixture.span
+        self._turn = self._angle * pulse.time
         self.evolution, self.bias = DME(steps), bias
         self.copies = pulse.calls * self._steps
         self.work_qubits = mixture.size * (self.copies if reset == "none" else min(self.copies, 1))
@@ -164,17 +165,14 @@ class _Swaps(Coupling):
         return [*self._mixture.gates(work), *parity, *rotations, *reversed(parity)]
 
     def effect(self, probe: Probe) -> Array:
-        angle = self._angle * self._pulse.time
-        return dme_recurrence.effect(self._mixture.spectrum, probe, angle, self._steps)
+        return dme_recurrence.effect(self._mixture.spectrum, probe, self._turn, self._steps)
 
     def effect_in_span(self, probe: Probe) -> Array:
-        angle = self._angle * self._pulse.time
-        return dme_recurrence.effect(self._mixture.spectrum_in_span, probe, angle, self._steps)
+        return dme_recurrence.effect(self._mixture.spectrum_in_span, probe, self._turn, self._steps)
 
     def evolve(self, density: Array) -> Array:
-        angle = self._angle * self._pulse.time
-        return dme_recurrence.evolve(self._mixture, density, angle, self._steps)
+        return dme_recurrence.evolve(self._mixture, density, self._turn, self._steps)
 
     def between(self, density: Array, ket: float, bra: float) -> Array:
-        angle = self._angle * self._pulse.time
-        return dme_recurrence.between(self._mixture, density, angle * ket, angle * bra, self._steps)
+        angles = self._turn * ket, self._turn * bra
+        return dme_recurrence.between(self._mixture, density, *angles, self._steps)

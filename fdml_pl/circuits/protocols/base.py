@@ -102,15 +102,23 @@ class SchemeSum(Scheme):
         return self._parts, self._bias
 
 
-class Measurement(Readout, Scheme):
+class SingleCircuit(Readout, Scheme):
+    """A circuit that is a whole scheme."""
+
+    #: A bound on how far any state's probability of an outcome is from the ideal one.
+    bias: float
+
+    def series(self) -> tuple[Sequence[tuple[float, Readout]], float]:
+        return ((1.0, self),), self.bias
+
+
+class Measurement(SingleCircuit):
     """A two-outcome measurement on control, data and work wires, in that order.
 
     The first control wire reads 0 for outcome M.
     """
 
     outputs = (0,)
-    #: A bound on how far any state's probability of M is from the ideal one.
-    bias: float
 
     def __init__(self, control_qubits: int, data_qubits: int, work_qubits: int = 0) -> None:
         self.control_qubits = control_qubits
@@ -134,6 +142,3 @@ class Measurement(Readout, Scheme):
 
     def with_measurement(self, measurement: Readout) -> Readout:
         return measurement
-
-    def series(self) -> tuple[Sequence[tuple[float, Readout]], float]:
-        return ((1.0, self),), self.bias

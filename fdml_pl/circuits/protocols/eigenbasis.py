@@ -7,9 +7,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fdml_pl.circuits.protocols.base import NEGLIGIBLE, Protocol, Request, Scheme
+from fdml_pl.circuits.protocols.base import NEGLIGIBLE, Protocol, Request, Scheme, SingleCircuit
 from fdml_pl.circuits.protocols.dilation import Spectrum, known_spectrum, thermal_spectrum
-from fdml_pl.circuits.readout import Readout
 from fdml_pl.circuits.synthesis.basis_change import TOLERANCE, product_basis, to_basis_states
 from fdml_pl.circuits.synthesis.low_rank.levels import FewLevels
 from fdml_pl.circuits.synthesis.unitary import CheckedUnitary
@@ -50,7 +49,7 @@ class Eigenbasis(Protocol):
         return _Rotated(known_spectrum(M, negligible), is_known=True)
 
 
-class _Rotated(Readout, Scheme):
+class _Rotated(SingleCircuit):
     protocol = Eigenbasis()
     has_closed_form = True
 
@@ -58,7 +57,7 @@ class _Rotated(Readout, Scheme):
         dim = len(spectrum.probabilities)
         self.size = dim.bit_length() - 1
         self.inputs, self.outputs = (range(self.size),), tuple(range(self.size))
-        self.remedy, self._bias = spectrum.remedy, spectrum.error + 4 * dim * TOLERANCE
+        self.remedy, self.bias = spectrum.remedy, spectrum.error + 4 * dim * TOLERANCE
         # Sorted, so that a misread bit changes the score least, save the first bit.
         order = np.argsort(-spectrum.probabilities, kind="stable")
         self.scores, self._vectors = spectrum.probabilities[order], spectrum.vectors[:, order]
@@ -72,9 +71,6 @@ class _Rotated(Readout, Scheme):
             levels := FewLevels.of(self.scores, self._vectors, TOLERANCE, fits=True)
         ):
             self._levels, self.scores, self._vectors = levels, levels.values, levels.vectors
-
-    def series(self) -> tuple[Sequence[tuple[float, Readout]], float]:
-        return ((1.0, self),), self._bias
 
     def gates(self, wires: Wires) -> list[Gate]:
         if self._levels is not None:

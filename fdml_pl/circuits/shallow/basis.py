@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import pennylane as qp
 
-from fdml_pl.circuits.protocols.base import Scheme
-from fdml_pl.circuits.readout import Readout
+from fdml_pl.circuits.protocols.base import SingleCircuit
 from fdml_pl.circuits.template import Gate, Wires
 from fdml_pl.operators import Array
 from fdml_pl.operators.base import padded
@@ -21,7 +20,7 @@ _MOST_DENSITY_QUBITS = 9
 _NO_ANGLE = 1e-14
 
 
-class ShortBasis(Readout, Scheme):
+class ShortBasis(SingleCircuit):
     """Its wires are the data's, and then any ancillas. A device returns its raw counts.
 
     Attributes:
@@ -32,6 +31,7 @@ class ShortBasis(Readout, Scheme):
 
     protocol: Any = None
     scores = np.zeros((0, 0))
+    bias = 0.0
 
     def __init__(self, links: Any, turns: Array, ancillas: int = 0) -> None:
         self.links = [(int(first), int(second)) for first, second in links]
@@ -93,9 +93,6 @@ class ShortBasis(Readout, Scheme):
     def distribution(self, densities: Sequence[Array]) -> Array:
         isometry = self.applied(np.eye(len(densities[0])))
         return np.einsum("xi,xi->x", isometry @ densities[0], isometry.conj()).real
-
-    def series(self) -> tuple[Sequence[tuple[float, Readout]], float]:
-        return ((1.0, self),), 0.0
 
     def identity(self) -> Iterator[Any]:
         yield from (np.array(self.links), self.turns, self.ancillas)

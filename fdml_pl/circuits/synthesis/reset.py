@@ -36,10 +36,10 @@ _GATES = {
 RESETS = (*_GATES, "none")
 
 
-def checked_reset(reset: Any, name: str = "reset") -> str:
+def checked_reset(reset: Any) -> str:
     """``reset``, once it is known to be one of ``RESETS``."""
     if reset not in RESETS:
-        raise InputError(f"{name} must be one of {', '.join(RESETS)}, not {reset!r}.")
+        raise InputError(f"reset must be one of {', '.join(RESETS)}, not {reset!r}.")
     return str(reset)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pennylane as qp
 from scipy.stats import unitary_group
 
-from fdml_pl.circuits.template import Gate, Wires
+from fdml_pl.circuits.template import Gate, Wires, queued
 from fdml_pl.operators import Array
 
 _SYNTHESIS_ERROR = 1e-11
@@ -29,9 +29,7 @@ class CheckedUnitary(qp.QubitUnitary):
 
     @staticmethod
     def compute_decomposition(U: Array, wires: Wires) -> list[Gate]:
-        with qp.QueuingManager.stop_recording():
-            gates = _synthesise(np.asarray(U, dtype=complex), list(qp.wires.Wires(wires)))
-        return [qp.apply(gate) for gate in gates] if qp.QueuingManager.recording() else gates
+        return queued(lambda: _synthesise(np.asarray(U, complex), list(qp.wires.Wires(wires))))
 
 
 def _resources(num_wires: int) -> dict[Any, int]:

@@ -10,9 +10,10 @@ import scipy.linalg
 
 from fdml_pl.internals.late import qp
 from fdml_pl.operators.base import Array, padded
-from fdml_pl.operators.circuits.frames import PAULIS, Frame, frames, keeps_and_flips
+from fdml_pl.operators.circuits.frames import Frame, frames, keeps_and_flips
 from fdml_pl.operators.circuits.noise import NEGLIGIBLE, KrausMap
 from fdml_pl.operators.circuits.rotations import load_amplitudes, load_angles
+from fdml_pl.operators.pauli import PAULIS
 
 
 def dilated(noise: KrausMap, hidden: list[int]) -> list[Any]:

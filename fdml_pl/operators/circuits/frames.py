@@ -8,8 +8,8 @@ from scipy.spatial.transform import Rotation
 
 from fdml_pl.operators.base import Array
 from fdml_pl.operators.circuits.noise import NEGLIGIBLE
+from fdml_pl.operators.pauli import PAULIS
 
-PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 _NO_DIRECTION = 1e-9
 
 
