@@ -5,6 +5,7 @@ from typing import Any
 
 from fdml_pl.errors import InputError
 from fdml_pl.files.literals import number
+from fdml_pl.internals.late import qp
 from fdml_pl.operators.checks import positive
 from fdml_pl.text import suggestion
 
@@ -51,8 +52,6 @@ def optimizer(name: str | None, stepsize: float | None = None, rounds: int | Non
     """A PennyLane optimizer, or Newton's, or None to leave the steps to ``learn``."""
     if stepsize is None and (name is None or (rounds is not None and name == "adam")):
         return None
-    import pennylane as qp
-
     from fdml_pl.learning import NewtonOptimizer
     from fdml_pl.learning.steps.choice import DEFAULT_STEPSIZE
 

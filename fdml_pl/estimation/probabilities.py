@@ -3,8 +3,6 @@
 import numbers
 from typing import Any
 
-import scipy.sparse
-
 from fdml_pl.circuits.deployment import known_measurement, listed_outcomes, thermal_parts_of
 from fdml_pl.circuits.protocols.base import SchemeSum
 from fdml_pl.circuits.shallow import shallow_of
@@ -18,15 +16,12 @@ from fdml_pl.estimation.traces import Expectations, Traces
 from fdml_pl.operators import (
     CircuitState,
     Operator,
-    PauliSum,
-    SparseOperator,
     as_operators,
     as_state,
     is_circuit,
-    qubits_for,
 )
 from fdml_pl.operators.copies import OneCopy, one_copy_of
-from fdml_pl.operators.labels import labelled, on_wires
+from fdml_pl.operators.labels import identity_like, labelled, on_wires
 from fdml_pl.operators.wired import is_wired
 
 PlannedProbabilities = tuple[PlannedMeasurement, Expectations | Outcomes | ShallowOutcomes]
@@ -88,17 +83,9 @@ def plan_either(
 
 def state_for(measurement: Any, state: Any, wires: Any) -> Operator:
     """A checked state on the qubits of whatever has a ``dim``, ``wires`` and ``one_copy``."""
-    named = {"measurement": _space(measurement)}
+    named = {"measurement": identity_like(measurement)}
     space, rho = _with_state(named, state, wires, measurement.one_copy)
     return on_wires(labelled(rho, space.wires), measurement.wires)
-
-
-def _space(measurement: Any) -> Operator:
-    """An operator that has the measurement's size and wires, and costs nothing to hold."""
-    qubits = qubits_for(measurement.dim)
-    if measurement.dim < 2**qubits:
-        return SparseOperator(scipy.sparse.eye_array(measurement.dim))
-    return labelled(PauliSum({"I" * qubits: 1.0}, qubits), measurement.wires)
 
 
 def _trace(dispatcher: Dispatcher, plan: PlannedMeasurement, rho: Operator) -> Expectations:

@@ -94,12 +94,12 @@ class Entries:
                 name, f"{value!r:.40} is no list of numbers, Pauli sum or file name. Give one."
             )
         if is_qasm_text(value):
-            return self._text(value, name, self._circuit)
+            return self._parsed(value, name, self._circuit)
         if _FILE_NAME.search(value.strip()) or is_qasm(value.strip()):
             return self._file(value, name, read_operator)
         exists = os.path.isfile(self._path(value))
         try:
-            stated = self._text(value, name, parse_operator)
+            stated = self._parsed(value, name, parse_operator)
         except FaultError:
             if exists:
                 return self._file(value, name, read_operator)
@@ -208,7 +208,7 @@ class Entries:
 
     def _pauli(self, text: str, name: str) -> Stated:
         try:
-            return self._text(text, name, parse_pauli)
+            return self._parsed(text, name, parse_pauli)
         except FaultError:
             if _FILE_NAME.search(text.strip()) or os.path.isfile(self._path(text)):
                 return self._file(text, name, read_pauli)
@@ -217,9 +217,9 @@ class Entries:
     def _circuit(self, text: str) -> Stated:
         return StatedCircuit(parse_qasm(text, "the text", self._folder))
 
-    def _text(self, text: str, name: str, parse: Callable[[str], Stated]) -> Stated:
+    def _parsed(self, source: str | Path, name: str, parse: Callable[[Any], Stated]) -> Stated:
         try:
-            return parse(text)
+            return parse(source)
         except InputError as error:
             raise FaultError(name, error) from None
 
@@ -231,8 +231,5 @@ class Entries:
             raise FaultError(name, f"{written!r:.60} is no file name. Write / in place of \\.")
         path = self._path(written)
         if (path, read) not in self._files:
-            try:
-                self._files[path, read] = read(path)
-            except InputError as error:
-                raise FaultError(name, error) from None
+            self._files[path, read] = self._parsed(path, name, read)
         return self._files[path, read]

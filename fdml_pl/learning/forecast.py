@@ -121,24 +121,20 @@ def learning_cost(
 
 def refuse_with_rounds(steps: Any, **settings: Any) -> None:
     """Raise InputError if a setting of the optimizer's was given together with ``rounds``."""
-    given = [name for name, setting in settings.items() if setting is not None]
-    if given := given + ["steps"] * (steps != 200):
-        place = " Give the Estimator the shots of one round." * ("shots" in given)
-        raise InputError(
-            f"{given[0]} is a setting of an optimizer's steps, and rounds takes no optimizer. "
-            f"Leave out one of the two.{place}"
-        )
+    _refuse(steps, settings, "is a setting of an optimizer's steps, and rounds takes no optimizer")
 
 
 def refuse_with_max_gates(steps: Any, **settings: Any) -> None:
     """Raise InputError if a setting of thermal measurements was given with ``max_gates``."""
+    why = "learns in rounds and takes no optimizer, temperature or multipliers"
+    _refuse(steps, settings, f"can't be given with max_gates, which {why}")
+
+
+def _refuse(steps: Any, settings: dict[str, Any], why: str) -> None:
     given = [name for name, setting in settings.items() if setting is not None]
     if given := given + ["steps"] * (steps != 200):
         place = " Give the Estimator the shots of one round." * ("shots" in given)
-        raise InputError(
-            f"{given[0]} can't be given with max_gates, which learns in rounds and takes no "
-            f"optimizer, temperature or multipliers. Leave out one of the two.{place}"
-        )
+        raise InputError(f"{given[0]} {why}. Leave out one of the two.{place}")
 
 
 def cost_in_rounds(problem: Problem, estimator: Estimator, temperature: Any) -> Cost | None:

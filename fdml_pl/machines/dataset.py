@@ -43,21 +43,22 @@ class Dataset(NamedTuple):
         return classes, cls(states, indices, weights / total, regularization / total)
 
 
-def checked_states(states: Any, terms: Terms) -> list[Operator]:
+def checked_states(states: Any, like: Operator | None) -> list[Operator]:
     """A list of states in any form, or an array with one along its first axis.
 
-    A circuit that doesn't settle its own wires takes those of the terms.
+    A circuit that doesn't settle its own wires takes those of ``like``.
     """
     given = None if is_circuit(states) else sequence(detached(states), "states")
     if given is None or isinstance(given[0], numbers.Number):
         raise InputError("states must be a list of states. For a single one, pass [state].")
     named = {f"states[{index}]": detached(state) for index, state in enumerate(given)}
-    return as_states(named, terms.operators[0])
+    return as_states(named, like)
 
 
 def states_for(terms: Terms, states: Any) -> list[Operator]:
     """The same, with their qubits in the order of the terms, whose size they must have."""
-    return [_on_space(terms, state, "states[0]") for state in checked_states(states, terms)]
+    checked = checked_states(states, terms.operators[0])
+    return [_on_space(terms, state, "states[0]") for state in checked]
 
 
 def state_for(terms: Terms, state: Any) -> Operator:

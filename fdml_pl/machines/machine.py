@@ -444,7 +444,7 @@ class FermiDiracMachine:
         self, states: Any, labels: Any, sample_weight: Any
     ) -> tuple[Array, Terms, Dataset]:
         """The two classes, and the terms and the data on the same wires."""
-        checked = checked_states(states, self._terms)
+        checked = checked_states(states, self._terms.operators[0])
         classes, data = Dataset.labelled(
             checked, labels, sample_weight, self.class_weight, self.cost, self.regularization
         )

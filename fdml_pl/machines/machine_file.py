@@ -35,7 +35,7 @@ def read(kind: type, path: storage.PathLike) -> Any:
     _, content = storage.read(path, _KIND, _VERSION)
     with stored.restoring(path):
         classes, training = content.pop("classes"), content.pop("training")
-        content["terms"] = stored.restore_terms(content["terms"])
+        content["terms"] = [stored.restore_term(term) for term in content["terms"]]
         content["class_weight"] = stored.restore_class_weight(content["class_weight"])
         machine = kind(**content)
         machine.classes = np.array(classes)

@@ -26,9 +26,14 @@ def store_terms(terms: Terms) -> list[dict[str, Any]]:
     return [_store_term(term, index) for index, term in enumerate(terms.operators)]
 
 
-def restore_terms(stored: list[dict[str, Any]]) -> list[Any]:
-    """Terms in forms that a machine takes."""
-    return [_restore_term(term) for term in stored]
+def restore_term(stored: dict[str, Any]) -> Any:
+    """A term in a form that a machine takes."""
+    if "words" in stored:
+        return PauliSum(stored["words"], stored["qubits"])
+    if "entries" in stored:
+        shape = (stored["dim"], stored["dim"])
+        return scipy.sparse.coo_array((stored["entries"], tuple(stored["places"])), shape)
+    return stored["matrix"]
 
 
 def store_class_weight(class_weight: Any) -> Any:
@@ -67,12 +72,3 @@ def _store_term(term: Operator, index: int) -> dict[str, Any]:
         entries = term.sparse.tocoo()
         return {"entries": entries.data, "places": np.array(entries.coords), "dim": term.dim}
     return {"matrix": term.matrix()}
-
-
-def _restore_term(stored: dict[str, Any]) -> Any:
-    if "words" in stored:
-        return PauliSum(stored["words"], stored["qubits"])
-    if "entries" in stored:
-        shape = (stored["dim"], stored["dim"])
-        return scipy.sparse.coo_array((stored["entries"], tuple(stored["places"])), shape)
-    return stored["matrix"]

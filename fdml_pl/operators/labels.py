@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 import scipy.sparse
 
-from fdml_pl.operators.base import Array, Operator, State, WireLabels, padded
+from fdml_pl.operators.base import Array, Operator, State, WireLabels, padded, qubits_for
 from fdml_pl.operators.matrices import DenseOperator, SparseOperator
 from fdml_pl.operators.measured.state import MeasuredState, reordered_counts
 from fdml_pl.operators.pauli import PauliSum
@@ -25,6 +25,14 @@ def labelled(operator: AnyOperator, wires: WireLabels | None) -> AnyOperator:
     twin = copy.copy(operator)
     twin.wires = wires
     return twin
+
+
+def identity_like(other: Any) -> Operator:
+    """The identity in the space of whatever has a ``dim`` and ``wires``. It is cheap to hold."""
+    qubits = qubits_for(other.dim)
+    if other.dim < 2**qubits:
+        return SparseOperator(scipy.sparse.eye_array(other.dim))
+    return labelled(PauliSum({"I" * qubits: 1.0}, qubits), other.wires)
 
 
 def on_wires(operator: Operator, wires: WireLabels | None) -> Operator:

@@ -1,7 +1,5 @@
 """A lowered circuit. Repeated parts stay folded up until the circuit is sent."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial

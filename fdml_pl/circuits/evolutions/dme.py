@@ -1,7 +1,5 @@
 """Density matrix exponentiation: evolution under a combination of states, from copies of them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, replace
 
 import pennylane as qp

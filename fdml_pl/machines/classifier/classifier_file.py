@@ -52,7 +52,7 @@ def read(kind: type, path: storage.PathLike, embedding: Callable[..., Any] | Non
         parameters, encoding = content["parameters"], content["encoding"]
         parameters["class_weight"] = stored.restore_class_weight(parameters["class_weight"])
         if parameters["terms"] is not None:
-            parameters["terms"] = stored.restore_terms(parameters["terms"])
+            parameters["terms"] = [stored.restore_term(term) for term in parameters["terms"]]
         model = kind(**parameters)
         model.classes_, model.n_features_in_ = np.array(content["classes"]), content["features"]
         if content["feature_names"] is not None:

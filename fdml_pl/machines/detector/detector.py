@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from fdml_pl.errors import InputError, warn
 from fdml_pl.estimation.estimator import dispatcher_of
 from fdml_pl.learning.stored_problem import operator_content, operator_from_content
 from fdml_pl.machines import stored
+from fdml_pl.machines.dataset import checked_states
 from fdml_pl.machines.detector.circuits import fit_by_circuits, measured_scores
 from fdml_pl.machines.detector.components import Components
 from fdml_pl.machines.detector.projector import (
@@ -21,8 +21,8 @@ from fdml_pl.machines.detector.projector import (
     exact_scores,
     fit_in_span,
 )
-from fdml_pl.operators import Array, Operator, as_states, is_circuit
-from fdml_pl.operators.checks import positive, real_number, sequence
+from fdml_pl.operators import Array, Operator
+from fdml_pl.operators.checks import positive, real_number
 from fdml_pl.operators.labels import on_wires
 from fdml_pl.operators.measured import warn_of_fits
 
@@ -277,10 +277,7 @@ def _share(value: Any, name: str) -> float:
 
 def _checked(states: Any, M: Operator | None) -> list[Operator]:
     """Checked states, on the qubits of M if there is one yet."""
-    given = None if is_circuit(states) else sequence(states, "states")
-    if given is None or isinstance(given[0], numbers.Number):
-        raise InputError("states must be a list of states. For a single one, pass [state].")
-    checked = as_states({f"states[{index}]": state for index, state in enumerate(given)}, M)
+    checked = checked_states(states, M)
     warn_of_fits(checked)
     if M is not None and checked[0].dim != M.dim:
         raise InputError(

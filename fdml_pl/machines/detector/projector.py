@@ -6,22 +6,13 @@ from itertools import compress
 from typing import Any, NamedTuple, cast
 
 import numpy as np
-import scipy.sparse
 
 from fdml_pl.circuits.deployment import ThermalParts
 from fdml_pl.machines.detector.components import Components, factors_of
 from fdml_pl.machines.readings import in_parts
 from fdml_pl.memory import require_dense
-from fdml_pl.operators import (
-    Array,
-    DenseOperator,
-    Operator,
-    PauliSum,
-    SparseOperator,
-    State,
-    WeightedSum,
-)
-from fdml_pl.operators.labels import first_labels
+from fdml_pl.operators import Array, DenseOperator, Operator, State, WeightedSum
+from fdml_pl.operators.labels import first_labels, identity_like
 from fdml_pl.thermal import fermi_dirac
 
 _FOLDS = 5
@@ -42,10 +33,7 @@ class SoftProjector(Operator):
 
     def hamiltonian(self) -> Operator:
         """λI − C, left unevaluated."""
-        one: Operator = PauliSum({"I" * self.qubits: 1.0}, self.qubits)
-        if one.dim != self.dim:
-            one = SparseOperator(scipy.sparse.eye_array(self.dim, format="csr"))
-        return WeightedSum([(self.threshold, one), (-1.0, self.mean)], self.wires)
+        return WeightedSum([(self.threshold, identity_like(self)), (-1.0, self.mean)], self.wires)
 
     def thermal_parts(self) -> tuple[ThermalParts, float]:
         """What deployment needs, as of a run."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from fdml_pl.internals.late import qp
 from fdml_pl.operators.arrays import state_from_array
-from fdml_pl.operators.base import Array, padded
+from fdml_pl.operators.base import Array
 from fdml_pl.operators.circuits.deferral import Instruction
 from fdml_pl.operators.circuits.gates import in_double_precision, kraus_operators
 from fdml_pl.operators.circuits.gates.expansion import IDLE
@@ -69,8 +69,7 @@ def _opened(gate: Any) -> list[Any]:
 def _purified(gate: Any, new_wires: Iterator[int], name: str) -> Any:
     state = state_from_array(gate.data[0], f"the QubitDensityMatrix in {name}")
     wires = [*gate.wires, *(next(new_wires) for _ in range(state.hidden))]
-    ket = padded(state.factor(), (state.dim, 2**state.hidden)).ravel()
-    return qp.StatePrep(ket / np.linalg.norm(ket), wires)
+    return state.gates(wires)[0]
 
 
 def _without_unseen_noise(steps: list[Any], qubits: int) -> list[Any]:

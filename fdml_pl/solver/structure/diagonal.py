@@ -109,8 +109,6 @@ def _components(matrices: list[Any]) -> Array:
     dense = [matrix for matrix in matrices if isinstance(matrix, np.ndarray)]
     if any(matrix[0, 1:].all() for matrix in dense):
         return np.zeros(dim, int)
-    from scipy.sparse.csgraph import connected_components
-
     links = [_entries(matrix)[:2] for matrix in matrices if not isinstance(matrix, np.ndarray)]
     if dense:
         pattern = np.zeros((dim, dim), bool)
@@ -119,7 +117,7 @@ def _components(matrices: list[Any]) -> Array:
         links.append(_entries(pattern)[:2])
     rows, columns = (np.concatenate(part) for part in zip(*links, strict=True))
     graph = scipy.sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), (dim, dim))
-    return connected_components(graph, directed=False)[1]
+    return scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
 
 
 def _refuse_before_building(operators: Sequence[Operator]) -> None:
