@@ -8,10 +8,10 @@ import pennylane as qp
 
 from fdml_pl.circuits.protocols.base import Measurement
 from fdml_pl.circuits.synthesis.controls import flip, flip_scratch, inverse
-from fdml_pl.circuits.synthesis.multiplexer import load_amplitudes
 from fdml_pl.circuits.template import Gate, Wires
 from fdml_pl.operators import Array, State
 from fdml_pl.operators.base import padded
+from fdml_pl.operators.circuits.rotations import load_amplitudes
 
 
 class Mixture(Measurement):

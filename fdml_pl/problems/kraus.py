@@ -15,7 +15,7 @@ from fdml_pl.memory import require_dense
 from fdml_pl.operators import Array, CircuitState
 from fdml_pl.operators.base import WireLabels, significant
 from fdml_pl.operators.checks import numeric_array
-from fdml_pl.operators.circuits.gates import kraus_operators
+from fdml_pl.operators.circuits.gates.basics import kraus_operators
 from fdml_pl.operators.circuits.noise import orthogonal
 from fdml_pl.operators.circuits.qasm import from_qasm, is_qasm
 from fdml_pl.operators.circuits.qiskit_circuit import (

@@ -9,7 +9,7 @@ from fdml_pl.backends.compile.memo import Memo
 from fdml_pl.backends.compile.program import GateLoop, Node, Nodes, Postponed
 from fdml_pl.circuits.synthesis.reset import Reset
 from fdml_pl.circuits.template import Gate
-from fdml_pl.operators.circuits.gates import applied
+from fdml_pl.operators.circuits.gates.basics import applied
 
 _MOST_FUSED_WIRES = 5
 _LEAST_LOOP_TIMES = 8  # a product costs about as much as applying its gates this often

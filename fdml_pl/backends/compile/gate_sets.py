@@ -9,7 +9,7 @@ import pennylane as qp
 from fdml_pl.circuits.synthesis.decomposition import checked_decomposition
 from fdml_pl.circuits.synthesis.unitary import CheckedUnitary
 from fdml_pl.circuits.template import Gate
-from fdml_pl.operators.circuits.gates import gate_matrix
+from fdml_pl.operators.circuits.gates.basics import gate_matrix
 
 _ROTATIONS = ("RX", "RY", "RZ", "PhaseShift")
 _FAST_GATES = {

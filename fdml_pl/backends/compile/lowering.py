@@ -22,7 +22,7 @@ from fdml_pl.circuits.synthesis.reset import Reset
 from fdml_pl.circuits.template import Fence, Gate, GateBlock, Repeat, Template
 from fdml_pl.operators import Array, State
 from fdml_pl.operators.base import padded
-from fdml_pl.operators.circuits.gates import applied
+from fdml_pl.operators.circuits.gates.basics import applied
 
 _MOST_MERGED_WIRES = 18
 _NO_ROTATION = 1e-15

@@ -13,11 +13,11 @@ import numpy as np
 from fdml_pl.circuits.block_encoding.select import Select
 from fdml_pl.circuits.block_encoding.terms import DensityOf, Registers, expansion
 from fdml_pl.circuits.synthesis import controls
-from fdml_pl.circuits.synthesis.multiplexer import load_amplitudes
 from fdml_pl.circuits.synthesis.preparation import simulated_density
 from fdml_pl.circuits.synthesis.state_span import StateSpan
 from fdml_pl.circuits.template import Gate, Wires
 from fdml_pl.operators import Array, Operator, State
+from fdml_pl.operators.circuits.rotations import load_amplitudes
 
 _MOST_CLOSED_FORM_QUBITS = 10  # past this, the gates take less time than a diagonalisation
 

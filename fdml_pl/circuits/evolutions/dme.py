@@ -8,11 +8,11 @@ from fdml_pl.circuits.evolutions import dme_recurrence
 from fdml_pl.circuits.evolutions.base import Coupling, Evolution, Pulse, fewest_steps, interleave
 from fdml_pl.circuits.evolutions.signed_mixture import SignedMixture
 from fdml_pl.circuits.probe import Probe
-from fdml_pl.circuits.synthesis.multiplexer import z_rotation
 from fdml_pl.circuits.synthesis.reset import resets
 from fdml_pl.circuits.template import Gate, Wires, repeat
 from fdml_pl.operators import Array, Operator
 from fdml_pl.operators.checks import whole_number
+from fdml_pl.operators.circuits.rotations import z_rotation
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ from functools import cached_property, lru_cache
 import numpy as np
 import pennylane as qp
 
-from fdml_pl.circuits.synthesis.multiplexer import load_amplitudes
 from fdml_pl.circuits.synthesis.preparation import simulated_density
 from fdml_pl.circuits.synthesis.state_span import StateSpan
 from fdml_pl.circuits.template import Gate, Wires
 from fdml_pl.memory import require_dense
 from fdml_pl.operators import Array, Operator, State
+from fdml_pl.operators.circuits.rotations import load_amplitudes
 
 
 class SignedMixture:

@@ -29,12 +29,12 @@ from fdml_pl.circuits.evolutions.product_formula import (
     worst_constant,
 )
 from fdml_pl.circuits.probe import Probe
-from fdml_pl.circuits.synthesis.multiplexer import z_rotation
 from fdml_pl.circuits.template import Gate, Wires, repeat
 from fdml_pl.errors import InputError
 from fdml_pl.operators import Array, Operator
 from fdml_pl.operators.base import PauliTerms, padded
 from fdml_pl.operators.checks import whole_number
+from fdml_pl.operators.circuits.rotations import z_rotation
 from fdml_pl.operators.pauli import PauliSum, pauli_expansion
 
 Position = list[tuple[float, list[Hashable]]]  # x̂, as angles and the wires of their Zs

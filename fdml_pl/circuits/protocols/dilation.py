@@ -9,11 +9,11 @@ import numpy as np
 from fdml_pl.circuits.evolutions.exact import eigensystem
 from fdml_pl.circuits.protocols.base import NEGLIGIBLE, Measurement, Protocol, Request
 from fdml_pl.circuits.synthesis.low_rank.levels import FewLevels, commonest
-from fdml_pl.circuits.synthesis.multiplexer import load_angles
 from fdml_pl.circuits.synthesis.unitary import CheckedUnitary
 from fdml_pl.circuits.template import Gate, Wires
 from fdml_pl.errors import InputError
 from fdml_pl.operators import Array, Operator
+from fdml_pl.operators.circuits.rotations import load_angles
 from fdml_pl.thermal.measurement import with_eigenvalues
 from fdml_pl.thermal.occupation import occupation
 

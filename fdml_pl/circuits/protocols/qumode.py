@@ -15,12 +15,12 @@ from fdml_pl.circuits.probe import Probe, rung
 from fdml_pl.circuits.protocols.base import Protocol
 from fdml_pl.circuits.protocols.dilation import weak_readout
 from fdml_pl.circuits.protocols.probe_protocol import ProbeProtocol
-from fdml_pl.circuits.synthesis.multiplexer import load_amplitudes, walsh_weights
 from fdml_pl.circuits.template import Gate, Wires
 from fdml_pl.errors import InputError
 from fdml_pl.operators import Array, as_operators, as_state, is_circuit, qubits_for
 from fdml_pl.operators.base import padded
 from fdml_pl.operators.checks import numeric_array, positive, whole_number
+from fdml_pl.operators.circuits.rotations import load_amplitudes, walsh_weights
 
 _MOST_LEVELS = 256
 

@@ -16,11 +16,11 @@ import scipy.signal
 from fdml_pl.circuits.probe import Probe
 from fdml_pl.circuits.protocols.base import Protocol
 from fdml_pl.circuits.protocols.probe_protocol import ProbeProtocol
-from fdml_pl.circuits.synthesis.multiplexer import load_amplitudes
 from fdml_pl.circuits.template import Gate, Wires
 from fdml_pl.errors import InputError
 from fdml_pl.operators import Array
 from fdml_pl.operators.checks import whole_number
+from fdml_pl.operators.circuits.rotations import load_amplitudes
 from fdml_pl.thermal.occupation import occupation
 
 _MOST_QUBITS = 12

@@ -8,10 +8,10 @@ import pennylane as qp
 
 from fdml_pl.circuits.shallow.measurement import ShallowMeasurement
 from fdml_pl.circuits.synthesis.controls import inverse
-from fdml_pl.circuits.synthesis.multiplexer import load_amplitudes
 from fdml_pl.circuits.template import Gate, GateBlock, Wires
 from fdml_pl.operators import qubits_for
 from fdml_pl.operators.base import padded
+from fdml_pl.operators.circuits.rotations import load_amplitudes
 
 
 class CoherentRule(GateBlock):

@@ -5,9 +5,9 @@ from collections.abc import Hashable, Mapping, Sequence
 import numpy as np
 import pennylane as qp
 
-from fdml_pl.circuits.synthesis.multiplexer import walsh_weights
 from fdml_pl.circuits.template import Gate, Wires
 from fdml_pl.operators import Array
+from fdml_pl.operators.circuits.rotations import walsh_weights
 
 #: A condition: the bit that each of some wires must read.
 Pattern = Mapping[Hashable, int]

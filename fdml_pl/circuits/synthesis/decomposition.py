@@ -5,7 +5,7 @@ import pennylane as qp
 
 from fdml_pl.circuits.synthesis.unitary import CheckedUnitary
 from fdml_pl.circuits.template import Gate
-from fdml_pl.operators.circuits.gates import gate_matrix
+from fdml_pl.operators.circuits.gates.basics import gate_matrix
 from fdml_pl.operators.circuits.gates.expansion import controlled
 
 _ROUND_OFF = 1e-12

@@ -6,10 +6,10 @@ import numpy as np
 import pennylane as qp
 import scipy.linalg
 
-from fdml_pl.circuits.synthesis.multiplexer import load_angles
 from fdml_pl.circuits.synthesis.unitary import CheckedUnitary
 from fdml_pl.circuits.template import Gate, Wires
 from fdml_pl.operators import Array
+from fdml_pl.operators.circuits.rotations import load_angles
 
 
 def isometry_gates(

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pennylane as qp
 
-from fdml_pl.circuits.synthesis.multiplexer import load_amplitudes
 from fdml_pl.circuits.synthesis.unitary import CheckedUnitary
 from fdml_pl.circuits.template import Gate, Wires
 from fdml_pl.operators import Array
 from fdml_pl.operators.base import significant
+from fdml_pl.operators.circuits.rotations import load_amplitudes
 
 IDLE_GATES = {"GlobalPhase", "Identity", "Barrier", "Snapshot", "WireCut"}
 

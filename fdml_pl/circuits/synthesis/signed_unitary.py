@@ -9,12 +9,12 @@ import numpy as np
 import pennylane as qp
 import scipy.linalg
 
-from fdml_pl.circuits.synthesis.multiplexer import walsh_weights
 from fdml_pl.circuits.synthesis.unitary import CheckedUnitary
 from fdml_pl.circuits.template import Gate, Wires, queued
 from fdml_pl.errors import InputError
 from fdml_pl.internals.tensors import complex_like, is_traced, on_host, plain
 from fdml_pl.operators import Array
+from fdml_pl.operators.circuits.rotations import walsh_weights
 from fdml_pl.operators.pauli import PauliSum
 
 # Beyond this the 4ⁿ rotations take so long that PennyLane had better fall back on shifts.

@@ -10,7 +10,7 @@ import scipy.linalg
 
 from fdml_pl.errors import InputError
 from fdml_pl.internals.late import qp
-from fdml_pl.operators.circuits.gates import (
+from fdml_pl.operators.circuits.gates.basics import (
     frozen,
     in_double_precision,
     kraus_operators,

@@ -1,4 +1,4 @@
-"""Loading real amplitudes onto fresh wires, with CNOTs and plain rotations."""
+"""Rotations that depend on other wires, such as those that load amplitudes onto fresh ones."""
 
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -43,3 +43,10 @@ def load_amplitudes(amplitudes: Array, wires: Sequence[Hashable]) -> list[Any]:
         gates = load_angles(2 * np.arctan2(odd, even), wires[:index], wires[index]) + gates
         amplitudes = np.hypot(even, odd)
     return gates
+
+
+def z_rotation(angle: float, wires: Sequence[Hashable]) -> Any:
+    """exp(−i · angle · Z⊗…⊗Z / 2), as the gate that simulators run fastest."""
+    if not wires:
+        return qp.GlobalPhase(angle / 2)
+    return {1: qp.RZ, 2: qp.IsingZZ}.get(len(wires), qp.MultiRZ)(angle, wires)

@@ -10,7 +10,7 @@ from fdml_pl.errors import InputError
 from fdml_pl.internals.late import qp
 from fdml_pl.memory import require_dense
 from fdml_pl.operators.base import Array, State
-from fdml_pl.operators.circuits.gates import gate_matrix
+from fdml_pl.operators.circuits.gates.basics import gate_matrix
 from fdml_pl.operators.circuits.noise import KrausMap
 from fdml_pl.operators.product import Product
 from fdml_pl.operators.states import DensityMatrix

@@ -12,7 +12,7 @@ from fdml_pl.internals.late import qp
 from fdml_pl.operators.arrays import state_from_array
 from fdml_pl.operators.base import Array
 from fdml_pl.operators.circuits.deferral import Instruction
-from fdml_pl.operators.circuits.gates import in_double_precision, kraus_operators
+from fdml_pl.operators.circuits.gates.basics import in_double_precision, kraus_operators
 from fdml_pl.operators.circuits.gates.expansion import IDLE
 from fdml_pl.operators.circuits.noise import KrausMap
 

@@ -5,10 +5,10 @@ import pennylane as qp
 import pytest
 import scipy.linalg
 
-from fdml_pl.circuits.synthesis.multiplexer import load_amplitudes, load_angles
 from fdml_pl.circuits.synthesis.preparation import Preparation, Prepare, simulated_density
 from fdml_pl.circuits.synthesis.unitary import CheckedUnitary
 from fdml_pl.operators import as_state
+from fdml_pl.operators.circuits.rotations import load_amplitudes, load_angles
 from tests.circuits.harness import distance, execute, graph_decompositions, ising, lowered, unitary
 from tests.helpers import random_hermitian, random_state
 

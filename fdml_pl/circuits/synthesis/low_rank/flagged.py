@@ -10,9 +10,9 @@ from functools import cache
 import numpy as np
 import pennylane as qp
 
-from fdml_pl.circuits.synthesis.multiplexer import load_angles
 from fdml_pl.circuits.template import Gate, Wires
 from fdml_pl.operators import Array
+from fdml_pl.operators.circuits.rotations import load_angles
 
 
 def load_flagged(
