@@ -9,10 +9,9 @@ from fdml_pl.errors import InputError, warn
 from fdml_pl.internals.late import LateModule
 from fdml_pl.operators.copies import OneCopy
 from fdml_pl.solver import Solution, Step, Tradeoff
+from fdml_pl.storage.document import Content
 
 VERSION = 3  # earlier versions lack only fields that have defaults
-
-Content = dict[str, Any]
 
 
 class _Codec(NamedTuple):

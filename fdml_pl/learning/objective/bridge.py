@@ -10,12 +10,10 @@ import numpy as np
 import pennylane as qp
 
 from fdml_pl.errors import InputError, warn
-from fdml_pl.internals.late import LateModule
 from fdml_pl.internals.stack import in_users_vmap, is_called_by_jax_grad
 from fdml_pl.internals.tensors import is_mapped, is_traced
 from fdml_pl.operators import Array
 
-jax, torch = LateModule("jax"), LateModule("torch")
 _ONE_AT_A_TIME = threading.RLock()  # JAX may run two callbacks at once
 #: From a point and the integers of a key, if there is one, to what is measured there.
 Measure = Callable[[Array, Array | None], Any]
@@ -50,6 +48,8 @@ def measured_derivative(measure: Measure, point: Any, shape: tuple[int, ...], ke
     """What ``measure`` gives, also where JAX is tracing the point or the key."""
     if not is_traced(key) and not (is_traced(point) and qp.math.get_interface(point) == "jax"):
         return measure(point, key)
+    import jax
+
     at = jax.custom_jvp(lambda *both: _from_host(lambda *on: [measure(*on)], [shape], *both)[0])
     at.defjvp(_refuse_second_order)
     return at(jax.numpy.asarray(point), key)
@@ -85,6 +85,7 @@ def _in_autograd(measure: Callable[[Array], Any], point: Any, shape: tuple[int, 
 
 
 def _in_jax(measure: Measure, alone: Measure, point: Any, shape: tuple[int, ...], key: Any) -> Any:
+    import jax
     from jax.experimental.custom_dce import custom_dce
 
     point = jax.numpy.asarray(point)
@@ -112,6 +113,7 @@ def _in_jax(measure: Measure, alone: Measure, point: Any, shape: tuple[int, ...]
 
 
 def _from_host(measure: Measure, shapes: list[Any], point: Any, key: Any) -> tuple[Any, ...]:
+    import jax
     from jax.experimental import io_callback
 
     dtype = jax.numpy.result_type(point, float)
@@ -129,12 +131,16 @@ def _from_host(measure: Measure, shapes: list[Any], point: Any, key: Any) -> tup
 
 
 def _in_torch(measure: Callable[[Array], Any], point: Any, shape: tuple[int, ...]) -> Any:
+    import torch
+
     is_differentiated = point.requires_grad and torch.is_grad_enabled()
     return _torch_function().apply(point, measure, is_differentiated)[0]
 
 
 @cache
 def _torch_function() -> Any:
+    import torch
+
     class _Measured(torch.autograd.Function):
         """The derivative is an output too, so that a second differentiation is noticed."""
 

@@ -1,7 +1,5 @@
 """A state that is known by its counts."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, NoReturn
