@@ -149,9 +149,10 @@ class CircuitState(State):
     @cached_property
     def _unitary(self) -> list[Any]:
         new_wires, gates = count(self._size), []
-        for step in self.steps:
-            is_noise = isinstance(step, KrausMap)
-            gates += dilated(step, list(islice(new_wires, step.hidden))) if is_noise else [step]
+        with qp.QueuingManager.stop_recording():
+            for step in self.steps:
+                is_noise = isinstance(step, KrausMap)
+                gates += dilated(step, list(islice(new_wires, step.hidden))) if is_noise else [step]
         return gates
 
     @cached_property
