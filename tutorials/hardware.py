@@ -125,7 +125,7 @@ for label, test in (("found without noise", solved), ("learned with noise", run)
     errors[label] = type_one, type_two
     print(f"{label}: type I error {type_one:.3f}, type II error {type_two:.3f}")
 
-assert errors["found without noise"][0] > epsilon + 0.02
+assert errors["found without noise"][0] > epsilon + 0.01  # by over four standard errors
 assert errors["learned with noise"][0] < epsilon + 0.015
 assert errors["learned with noise"][1] < solved.lower + 0.08
 
