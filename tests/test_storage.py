@@ -142,6 +142,8 @@ def test_a_released_file_opens_after_a_tool_and_not_after_an_edit(tmp_path, samp
         assert exactly(path) == exactly(sample)
     head, content = text.split('"content"')
     edited = re.sub(r"(?<=[ \[])(-?\d\.)(\d+)(?=[,\]}])", r"\g<1>1\2", content, count=1)
+    if edited == content:  # it holds no fraction
+        edited = content.replace(": 0", ": 1", 1)
     assert edited != content
     path.write_text(sort_keys(f'{head}"content"{edited}'))
     with pytest.raises(fd.InputError, match="damaged"):
