@@ -120,11 +120,11 @@ def main(parts=()):
     if not parts or "small" in parts:
         print(f"\nOn fdml.spectral, with 2,000 shots a state and round:\n\n{HEADER}")
         for name, build in SMALL.items():
-            row(name, build, "fdml.spectral", 50, 2000)
+            row(name, build, "fdml.spectral", 20, 2000)
     if not parts or "noisy" in parts:
         print(f"\nThree states of 2 qubits with noise, in 2 rounds of 20,000 shots:\n\n{HEADER}")
         for name, device in NOISES.items():
-            row(name, small, device(), 8, 20_000, rounds=2, temperature=1.0)
+            row(name, small, device(), 4, 20_000, rounds=2, temperature=1.0)
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ import numpy as np
 
 import fdml_pl as fd
 from benchmarks import shallow_problems as problems
+from fdml_pl.estimation.estimator import dispatcher_of
 from fdml_pl.learning.overlaps import OverlapExperiment
 
 EPSILON, SHOTS, FRESH_SHOTS, SEEDS = 0.1, 240_000, 100_000, (11, 12, 13)
@@ -31,13 +32,20 @@ def in_rounds(estimator, states, qubits, rounds, **settings):
     return fd.learn(problem, estimator(SHOTS // rounds), rounds=rounds, **settings)
 
 
-def with_overlaps(estimator, states, qubits, rounds):
-    return in_rounds(estimator, states, qubits, rounds) if callable(states[0]) else None
+def thermal(estimator, states, qubits):
+    """On a noisy device, twelve rounds at the default temperature are too slow to simulate."""
+    if dispatcher_of(estimator(1)).backend.is_noisy and callable(states[0]):
+        return in_rounds(estimator, states, qubits, rounds=3, temperature=0.5)
+    return in_rounds(estimator, states, qubits, rounds=12)
 
 
-def without_overlaps(*arguments, **settings):
+def with_overlaps(estimator, states, qubits):
+    return thermal(estimator, states, qubits) if callable(states[0]) else None
+
+
+def without_overlaps(*arguments):
     with mock.patch.object(OverlapExperiment, "of", return_value=None):
-        return in_rounds(*arguments, **settings)
+        return thermal(*arguments)
 
 
 #: Each takes a function from shots to an estimator, two states and their qubits. It spends SHOTS on
@@ -46,8 +54,8 @@ WAYS = {
     "records": from_records,
     "records, max_gates=4": partial(from_records, max_gates=4),
     "max_gates=4": partial(in_rounds, rounds=4, max_gates=4),
-    "overlaps": partial(with_overlaps, rounds=12),
-    "plain rounds": partial(without_overlaps, rounds=12),
+    "overlaps": with_overlaps,
+    "plain rounds": without_overlaps,
 }
 #: The qubits, and a function from them and a seed to two states.
 CASES = {
