@@ -57,8 +57,7 @@ def test_docstring_examples(module):
 @pytest.mark.parametrize("page", PAGES, ids=name)
 def test_a_page_shows_what_its_code_gives_and_its_links_resolve(page):
     for block in pages.run(page, {"__name__": "__main__"}):
-        if block.match["shown"]:
-            assert pages.agree(block.match["shown"], block.printed), "Run make figures."
+        assert pages.agree(block.match["shown"] or "", block.printed), "Run make figures."
         if block.figure and block.match["image"]:
             with Image.open(page.parent / block.match["image"]) as figure:
                 assert figure.text["code"] == block.digest, "Run make figures."
