@@ -47,7 +47,8 @@ def tomography(source, basis):
 folder = tempfile.TemporaryDirectory()
 file, bases = Path(folder.name, "counts.json"), ["".join(pair) for pair in product("XYZ", repeat=2)]
 measured = {source: {basis: tomography(source, basis) for basis in bases} for source in PHASES}
-file.write_text(json.dumps(measured))
+with file.open("w") as stream:
+    json.dump(measured, stream)
 
 # %%
 # Read the counts
@@ -72,7 +73,7 @@ print(counts["aligned"]["XX"], aligned, sep="\n")
 problem = fd.asymmetric_test(aligned, drifted, epsilon=0.1)
 run = fd.learn(problem, max_gates=0)
 print(f"type II error {run.value.value:.3f} ± {run.value.stderr:.3f}")
-print(f"no measurement does better than {run.lower:.3f}")
+print(f"with 95% confidence, no measurement does better than {run.lower:.3f}")
 
 # %%
 # A test that was fitted to the counts exactly would often break its limit on the true state, since
@@ -93,7 +94,7 @@ assert 0.06 < type_one < 0.1 and abs(type_two - run.value.value) < 4 * run.value
 # Each morning
 # ------------
 #
-# One pair says little, so we ask for a test that goes on until either error is below 0.001. It
+# One pair says little, so we ask for a test that goes on until both errors are below 0.001. It
 # tells the laboratory what to measure.
 
 test = fd.sequential_test([aligned], [drifted], alpha=0.001, beta=0.001, max_gates=0)

@@ -77,9 +77,9 @@ def circuit_picture(tape, wires):
             longest = max(map(len, text.get_text().split("\n")))
             text.set_fontsize(min(_LABEL_POINTS, 90 / longest))  # so that it fits a gate's box
             if text.get_text() in wires:
-                text.set(fontsize=_LABEL_POINTS, horizontalalignment="right", x=-1.5)
-        ax.set_xlim(left=ax.get_xlim()[0] - 1)
-        figure.set(figwidth=figure.get_figwidth() + 1, dpi=90)
+                text.set(fontsize=_LABEL_POINTS, horizontalalignment="right", x=-1.9)
+        ax.set_xlim(left=ax.get_xlim()[0] - 1.2)
+        figure.set(figwidth=figure.get_figwidth() + 1.2, dpi=90)
         rows.append(picture(figure))
     image = Image.new("RGB", (max(row.width for row in rows), len(rows) * rows[0].height), "white")
     for index, row in enumerate(rows):
