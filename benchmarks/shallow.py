@@ -7,6 +7,7 @@ import itertools
 import sys
 import time
 import warnings
+from collections import defaultdict
 from functools import partial, reduce
 
 import numpy as np
@@ -119,7 +120,7 @@ def noisy():
         ("layered 3", lambda seed: (lambda a, b: (a, [b]))(*problems.layered_pair(3, seed)), 6)
     ]
     for name, draw, gates in rows:
-        results, seconds = {"learned": [], "by hand": [], "tomography": []}, []
+        results, seconds = defaultdict(list), []
         for seed in SEEDS:
             good, faulty = draw(seed)
             problem = fd.robust_test([good], faulty, EPSILON)

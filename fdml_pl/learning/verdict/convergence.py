@@ -5,11 +5,13 @@ import numpy as np
 from fdml_pl.learning.dual import size_of
 from fdml_pl.learning.method import ThermalMethod
 from fdml_pl.learning.readings import Readings, lagrangian
+from fdml_pl.problems import SDP
 from fdml_pl.solver import Solution
 
 _ERRORS_ALLOWED = 4  # standard errors, which cover the noise of the learned multipliers too
 _VALUE_ALLOWED = 0.005  # of ‖H‖₁, or the accuracy if that is more
 _LUCK = 2.5  # standard errors, which the highest of many noisy values gains
+_SMALL_SHARE = 0.02  # of their ranges, below which the targets show that a bound is loose
 _ROOM_ALLOWED = 0.1  # of a target's distance from the end of its range
 
 
@@ -53,6 +55,7 @@ class Convergence:
             self._missed,
             self._jointly_missed,
             self._mispriced,
+            self._dwarfed,
             self._above,
         )
         return next(filter(None, (check() for check in checks)), "")
@@ -130,6 +133,21 @@ class Convergence:
             f"{np.abs(prices).max():.3g} make so small a miss worth {worth:.2g} ± {stderr:.1g} in "
             "the value. A target at the end of its range, as with epsilon=0, or nearly parallel "
             f"constraints do this. {self._method.remedy}."
+        )
+
+    def _dwarfed(self) -> str:
+        """An SDP's allowances grow with its bound, and may then exceed the value itself."""
+        dual, last = self._dual, self._last
+        if not isinstance(dual.stated, SDP) or not self._norms.any():
+            return ""
+        filled = (self._room / np.where(self._norms > 0, self._norms, np.inf)).max()
+        value, stderr = last.value(dual.problem), last.stderrs(last.weights)[-1]
+        scale = max(2 * filled * dual.value_range, abs(value))
+        if filled > _SMALL_SHARE or _ERRORS_ALLOWED * stderr <= scale / 4:
+            return ""
+        return (
+            f", as far as can be told: its value is known only to ± {stderr:.2g}, since the bound "
+            "is far larger than the constraints let X be. Lower the bound, or raise shots."
         )
 
     def _above(self) -> str:
