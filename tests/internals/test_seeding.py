@@ -26,7 +26,7 @@ DEVICES = {
     "a number on lightning": lambda n: qp.device("lightning.qubit", seed=n),
     "a hidden generator": lambda n: qp.device("reference.qubit", seed=n),
     "aer": lambda n: qiskit_device("qiskit.aer", wires=2, seed_simulator=n),
-    "a sampler": lambda n: qp.device(
+    "a sampler": lambda n: qiskit_device(
         "qiskit.remote", wires=2, backend=AerSimulator(seed_simulator=1), seed_simulator=n
     ),
 }

@@ -14,7 +14,7 @@ from fdml_pl.bases.descent import misread
 from fdml_pl.bases.linear import linear_problem
 from fdml_pl.bases.starts import Line
 from fdml_pl.estimation.tallies import Tallies
-from fdml_pl.learning.shallow.conclusion import upper_bound
+from fdml_pl.learning.shallow.conclusion import _complaint, upper_bound
 from fdml_pl.learning.shallow.fit import CountFit
 from fdml_pl.learning.shallow.smoothing import fitted_flips
 
@@ -138,8 +138,10 @@ def test_a_run_that_breaks_its_constraints_or_cannot_check_them_says_so():
     sharp = fd.Problem(np.eye(4), at_least=[(np.outer(bell, bell), 0.95)], at_most=[(np.eye(4), 1)])
     with pytest.warns(fd.AccuracyWarning, match="is violated"):
         assert not fd.learn(sharp, fd.Estimator(shots=None), rounds=2, max_gates=0).converged
-    with pytest.warns(fd.AccuracyWarning, match="too few shots"):
-        fd.learn(problem(), fd.Estimator("fdml.spectral", shots=3, seed=0), rounds=2, max_gates=0)
+    linear = linear_problem(problem())
+    for stderr, is_checked in ((0.01, True), (0.04, False)):  # against ε = 0.1
+        complaint = _complaint(linear, fd.Estimate(np.zeros(1), np.full(1, stderr), np.zeros(1)))
+        assert not complaint if is_checked else "too few shots" in complaint
 
 
 @pytest.mark.parametrize(
