@@ -11,6 +11,7 @@ import numpy as np
 from fdml_pl.memory import require_dense
 from fdml_pl.operators import Array
 from fdml_pl.operators.checks import positive, real_vector
+from fdml_pl.problems.measured import warn_of_fitted_states
 from fdml_pl.problems.problem import Problem, as_problem
 from fdml_pl.thermal.measurement import spectrum, with_eigenvalues
 from fdml_pl.thermal.occupation import divided_differences, mode_free_energy, occupation
@@ -191,6 +192,7 @@ def smoothness(problem: Problem, temperature: float, tight: bool = False) -> flo
 def _levels(problem: Problem, mu: Any) -> tuple[float, Array, Array]:
     """offset + μ·q, and the eigensystem of A."""
     plain = as_problem(problem).as_measurement()
+    warn_of_fitted_states(plain)
     multipliers = real_vector(mu, "mu", len(plain.Q))
     energies, modes = spectrum(plain.hamiltonian(multipliers), "problem")
     return plain.offset + float(multipliers @ plain.q), energies, modes

@@ -120,6 +120,7 @@ def test_no_device_prepares_a_measured_state(device):
         lambda states: fd.FermiDiracMachine([qp.Z(0)]).fit(states, [0, 1]),
         lambda states: fd.FermiDiracDetector().fit(states),
         fd.pretty_good_measurement,
+        lambda states: fd.dual(fd.asymmetric_test(*states, 0.1), [1.0]),
     ],
 )
 def test_exact_work_says_that_it_uses_the_fit(work):
