@@ -70,10 +70,7 @@ class Simulation:
         found = scipy.optimize.minimize(
             objective, numbers, jac=True, method="L-BFGS-B", options=options
         )
-        turns = found.x.view(complex).reshape(-1, 2)
-        return ShortBasis(
-            basis.links, turns / np.linalg.norm(turns, axis=1)[:, None], basis.ancillas
-        )
+        return basis.with_turns(found.x.view(complex).reshape(-1, 2))
 
     def _gradient(
         self,

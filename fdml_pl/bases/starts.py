@@ -33,6 +33,10 @@ class Line:
         """The reading of every qubit as it is."""
         return ShortBasis.of(self.size, [], self.ancillas)
 
+    def along_x(self) -> ShortBasis:
+        """The reading of every qubit along X."""
+        return self.fitted([(HADAMARD, (qubit,)) for qubit in range(self.size)], 0)
+
     def fitted(self, steps: list[Step], most_gates: int) -> ShortBasis:
         """The steps without any CZ that crosses a cut, or that comes after the budget is spent."""
         kept, gates = [], 0
@@ -55,14 +59,14 @@ class Line:
 def shaken(basis: ShortBasis, size: float, rng: np.random.Generator) -> ShortBasis:
     """The basis with random changes to its turns. A large size makes them uniform."""
     turns = basis.turns + size * rng.normal(size=(len(basis.turns), 4)).view(complex)
-    return ShortBasis(basis.links, turns / np.linalg.norm(turns, axis=1)[:, None], basis.ancillas)
+    return basis.with_turns(turns)
 
 
 def undoing(state: State) -> list[Step]:
     """A circuit state's gates backwards, without its noise and whatever touches a hidden wire."""
     steps: list[Step] = []
     with qp.QueuingManager.stop_recording():
-        gates = [gate for gate in _noiseless(state, 0) if max(gate.wires, default=0) < state.qubits]
+        gates = list(_noiseless(state, 0))
         for gate in unroll(Lowering.to(COMMON_BASIS).nodes(gates, set())):
             wires = tuple(gate.wires)
             if len(wires) == 1:

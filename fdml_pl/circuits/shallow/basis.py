@@ -55,6 +55,10 @@ class ShortBasis(SingleCircuit):
         stack = np.array(turns + pending)
         return ShortBasis(links, stack[:, :, 0] / np.sqrt(np.linalg.det(stack))[:, None], ancillas)
 
+    def with_turns(self, turns: Array) -> ShortBasis:
+        """The same CZs between other turns, which are normalised here."""
+        return ShortBasis(self.links, turns / np.linalg.norm(turns, axis=1)[:, None], self.ancillas)
+
     def steps(self) -> Iterator[Step]:
         """What :meth:`of` takes."""
         matrices = iter(turn_matrices(self.turns))

@@ -12,10 +12,11 @@ from fdml_pl.errors import InputError, warn
 from fdml_pl.learning.records.advice import Evidence, more_shots, shortfall
 from fdml_pl.learning.records.lower import lower_bound
 from fdml_pl.learning.records.parts import Records, records_of
-from fdml_pl.learning.records.povms import Parties, rows_and_errors
+from fdml_pl.learning.records.povms import Parties
 from fdml_pl.learning.records.ways import Way, any_povm, recorded_bases, short_circuits
 from fdml_pl.learning.run import Run
 from fdml_pl.learning.shallow.conclusion import estimates_of, upper_bound
+from fdml_pl.learning.shallow.fit import rows_and_errors
 from fdml_pl.operators.checks import whole_number
 from fdml_pl.operators.measured.tomography import MOST_FITTED_QUBITS
 from fdml_pl.problems import PovmProblem, Problem

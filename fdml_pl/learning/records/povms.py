@@ -11,9 +11,8 @@ from scipy.special import expit
 from fdml_pl.bases.linear import LinearProblem
 from fdml_pl.bases.master import Blend, best_blend
 from fdml_pl.errors import NotConverged
-from fdml_pl.estimation.observation import Observation
 from fdml_pl.estimation.pauli_counts.estimates import LinearEstimates
-from fdml_pl.learning.shallow.fit import rows_of
+from fdml_pl.learning.shallow.fit import rows_and_errors
 from fdml_pl.operators import Array, DensityMatrix
 from fdml_pl.operators.measured.tomography import pauli_sum, pauli_traces
 from fdml_pl.problems.povm import PovmProblem, Rules
@@ -26,12 +25,6 @@ _PASSES_A_ROW = 15
 # A warm measurement has smaller Pauli coefficients, and so a smaller sampling error.
 _TEMPERATURES = (0.004, 0.015, 0.05)  # of the norm of A
 _FEW_SHOTS = 0.1  # of the median
-
-
-def rows_and_errors(problem: LinearProblem, seen: Observation) -> tuple[Array, Array]:
-    """The problem's rows as they were estimated, and their standard errors."""
-    rows, covariance = rows_of(problem, seen)
-    return rows, np.sqrt(np.maximum(np.diag(covariance), 0))
 
 
 def cheapest(costs: Array, ppt: Parties = None) -> tuple[Array, float]:

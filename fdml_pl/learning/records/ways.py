@@ -19,8 +19,8 @@ from fdml_pl.estimation.pauli_counts.estimates import CrossFitted
 from fdml_pl.estimation.pauli_counts.recording import pauli_basis
 from fdml_pl.estimation.tallies import Tallies
 from fdml_pl.learning.records.parts import Records, StateCounts
-from fdml_pl.learning.records.povms import Parties, PovmSearch, rows_and_errors
-from fdml_pl.learning.shallow.fit import CountFit, constant_answers, mixed
+from fdml_pl.learning.records.povms import Parties, PovmSearch
+from fdml_pl.learning.shallow.fit import CountFit, constant_answers, mixed, rows_and_errors
 from fdml_pl.operators import Array, State
 
 _MARGINS = (0.0, 2.0, 4.5, -2.0)  # by which the targets are moved, in standard errors

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.optimize
 
 from fdml_pl.bases.descent import Simulation, misread
-from fdml_pl.bases.starts import HADAMARD, Line, peeling, shaken, undoing
+from fdml_pl.bases.starts import Line, peeling, shaken, undoing
 from fdml_pl.circuits.shallow import ShortBasis
 from fdml_pl.decisions.readings import BasisReading, PovmReading, ShotReading
 from fdml_pl.learning.sequential.pace import Pace, PaceLoss
@@ -78,8 +78,7 @@ def plain_bases(states: Sequence[State], max_gates: int | None) -> list[ShortBas
     line = Line(states[0].qubits)
     gates = 10**9 if max_gates is None else max_gates
     undone = [line.fitted(undoing(one), gates) for one in states[:_MOST_UNDONE] if one.sample_only]
-    turned = line.fitted([(HADAMARD, (qubit,)) for qubit in range(line.size)], 0)
-    return list(dict.fromkeys([*undone, line.plain(), turned]))
+    return list(dict.fromkeys([*undone, line.plain(), line.along_x()]))
 
 
 class MixtureSearch:

@@ -10,7 +10,7 @@ from fdml_pl.bases.descent import Simulation, misread
 from fdml_pl.bases.linear import LinearProblem
 from fdml_pl.bases.search import FULL_EFFORT, BasisSearch
 from fdml_pl.bases.shallow import Certified, optimum_bounds, searched, simulation_of
-from fdml_pl.bases.starts import HADAMARD, Line, undoing
+from fdml_pl.bases.starts import Line, undoing
 from fdml_pl.circuits.shallow import ShortBasis
 from fdml_pl.estimation.tallies import Tallies
 from fdml_pl.learning.shallow.smoothing import count_table, fitted_flips
@@ -99,8 +99,7 @@ class _Undone(Candidates):
 
     def first(self) -> list[ShortBasis]:
         line = self._line
-        turned = line.fitted([(HADAMARD, (qubit,)) for qubit in range(line.size)], 0)
-        return list(dict.fromkeys([line.plain(), turned, *self._undone]))[:MOST_FIRST]
+        return list(dict.fromkeys([line.plain(), line.along_x(), *self._undone]))[:MOST_FIRST]
 
     def better(self, best: Sequence[ShortBasis], mu: Array, tallies: Tallies) -> list[ShortBasis]:
         """The undoing of the state that weighs most, tilted away from those with the same CZs."""
@@ -114,5 +113,4 @@ class _Undone(Candidates):
                     away + weight * (own.turns - signs[:, None] * other.turns),
                     total + weight,
                 )
-        tilted = [own.turns + tilt * away / total for tilt in _TILTS if total]
-        return [ShortBasis(own.links, t / np.linalg.norm(t, axis=1)[:, None]) for t in tilted]
+        return [own.with_turns(own.turns + tilt * away / total) for tilt in _TILTS if total]

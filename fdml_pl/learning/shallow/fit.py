@@ -24,6 +24,12 @@ def rows_of(problem: LinearProblem, seen: Observation) -> tuple[Array, Array]:
     return problem.constants + means, covariance + np.diag(shared**2)
 
 
+def rows_and_errors(problem: LinearProblem, seen: Observation) -> tuple[Array, Array]:
+    """The problem's rows as they were estimated, and their standard errors."""
+    rows, covariance = rows_of(problem, seen)
+    return rows, np.sqrt(np.maximum(np.diag(covariance), 0))
+
+
 class CountFit:
     """The master program on smoothed counts.
 
@@ -78,8 +84,8 @@ class CountFit:
         weighted: list[tuple[float, ShallowMeasurement]] = []
         for shaping, checking in (halves, halves[::-1]):
             tried = CountFit(problem, shaping, self._models, listed).variations()
-            measured = (rows_of(problem, seen) for seen in checking.observe(tried))
-            rows = [mean + _MARGIN * is_kept * np.sqrt(np.diag(C)) for mean, C in measured]
+            measured = (rows_and_errors(problem, seen) for seen in checking.observe(tried))
+            rows = [mean + _MARGIN * is_kept * errors for mean, errors in measured]
             weighted += zip(best_blend(problem, np.array(rows)).weights / 2, tried, strict=True)
         return problem.measurement(mixed(weighted))
 
@@ -99,7 +105,7 @@ class CountFit:
 
     def _errors(self, optimum: Optimum) -> Array:
         (seen,) = self._tallies.observe([self.measurement(optimum)])
-        return np.sqrt(np.maximum(np.diag(rows_of(self._problem, seen)[1]), 0))
+        return rows_and_errors(self._problem, seen)[1]
 
 
 def constant_answers(problem: LinearProblem, like: ShallowMeasurement) -> list[ShallowMeasurement]:

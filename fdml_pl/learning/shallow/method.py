@@ -20,7 +20,7 @@ from fdml_pl.learning.loop import Stepper
 from fdml_pl.learning.method import LearningMethod
 from fdml_pl.learning.run import Iterate
 from fdml_pl.learning.shallow.candidates import MOST_FIRST, MOST_NEW, Candidates, candidates_for
-from fdml_pl.learning.shallow.fit import CountFit, rows_of
+from fdml_pl.learning.shallow.fit import CountFit, rows_and_errors
 from fdml_pl.operators import Array
 from fdml_pl.operators.checks import whole_number
 
@@ -74,8 +74,8 @@ class ShallowRounds(LearningMethod, Stepper[Iterate]):
 
     def record(self, point: Array, **common: Any) -> Iterate:
         fit, optimum = self._best
-        rows, covariance = rows_of(self.problem, *self._tallies.observe([fit.measurement(optimum)]))
-        stderrs = np.sqrt(np.maximum(np.diag(covariance), 0))
+        (seen,) = self._tallies.observe([fit.measurement(optimum)])
+        rows, stderrs = rows_and_errors(self.problem, seen)
         return Iterate(
             mu=optimum.blend.mu,
             gradient=rows[:-1],
